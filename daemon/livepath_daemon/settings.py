@@ -176,6 +176,8 @@ class Settings(TopicSettings):
     parallel: bool = False
     window_ms: int | None = None
     tick_ms: int | None = None
+    cycles: int | None = None  # the most edges of a cycle
+    cycles_types: tuple[str, ...] = ()
     memory_bytes: int | None = None
     rebuild_after: int = 1_000_000
     rebuild_interval_seconds: float = 3600

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from livepath.positions import latest
 from livepath.v1.livepath_pb2 import OP_TICK, EdgeEvent
+from livepath_daemon.cycles.store import CycleStore
 from livepath_daemon.events.decode import make_decoder
 from livepath_daemon.events.encode import as_deletes, encode_events, wall_clock_ms
 from livepath_daemon.events.rejected import RejectedRecords
@@ -58,6 +59,8 @@ class Status(NamedTuple):
     static_oracle: str  # empty without --static
     static_off: str  # why that oracle does not answer; empty while it does
     embedded_log: bool
+    cycle_edges: int  # 0 without --cycles
+    cycle_types: tuple[str, ...]
     stats: Stats[State]
 
 
@@ -75,6 +78,7 @@ class Replica:
         closing: contextlib.AsyncExitStack,
     ) -> None:
         self.engine = engine
+        self.cycles: CycleStore | None = None  # None without --cycles
         self._settings = settings
         self._records = settings.records
         self._log = log
@@ -211,6 +215,8 @@ class Replica:
             static_oracle=self._settings.static or "",
             static_off=self.engine.off if isinstance(self.engine, StaticEngine) else "",
             embedded_log=not self._settings.kafka,
+            cycle_edges=self._settings.cycles or 0,
+            cycle_types=self._settings.cycles_types,
             stats=stats,
         )
 

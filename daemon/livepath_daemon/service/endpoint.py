@@ -102,7 +102,11 @@ _RPCS = (
     _Rpc("Status", Rpcs.status),
     _Rpc("Rebuild", Rpcs.rebuild, writes=True),
 )
-_STREAMS = (_Stream("Watch", Streams.watch, large_request=True), _Stream("Export", Streams.export))
+_STREAMS = (
+    _Stream("Watch", Streams.watch, large_request=True),
+    _Stream("Export", Streams.export),
+    _Stream("Cycles", Streams.cycles),
+)
 
 
 class Handlers:

@@ -26,6 +26,7 @@ class Reason(Enum):
     BAD_TOKEN = "bad-token", StatusCode.UNAUTHENTICATED
     READ_ONLY = "read-only", StatusCode.PERMISSION_DENIED
     WRITES_REFUSED = "writes-refused", StatusCode.FAILED_PRECONDITION
+    CYCLES_OFF = "cycles-off", StatusCode.FAILED_PRECONDITION
     OVERLOADED = "overloaded", StatusCode.RESOURCE_EXHAUSTED
     DISK_FULL = "disk-full", StatusCode.RESOURCE_EXHAUSTED
     SLOW_UPLOAD = "slow-upload", StatusCode.DEADLINE_EXCEEDED

@@ -130,4 +130,6 @@ def status(status: Status, model: EdgeModel) -> bytes:
         types=status.stats.types,
         window_ms=model.window_ms,
         clock_ms=status.stats.clock_ms,
+        cycle_edges=status.cycle_edges,
+        cycle_types=status.cycle_types,
     ).SerializeToString()

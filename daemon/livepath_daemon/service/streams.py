@@ -1,6 +1,6 @@
-"""The calls that answer with a stream: Watch and Export.
+"""The calls that answer with a stream: Watch, Export and Cycles.
 
-Neither makes a response before gRPC has taken the last one, so a reader that is slow or gone costs
+None makes a response before gRPC has taken the last one, so a reader that is slow or gone costs
 one response. Their threads and their capacities are their own, so they take no other call's room.
 """
 
@@ -17,6 +17,7 @@ from livepath_daemon.replica.state import State
 from livepath_daemon.runtime.concurrency import Pool
 from livepath_daemon.service import requests, responses
 from livepath_daemon.service.admission import Capacity
+from livepath_daemon.service.refusals import Reason, Refusal
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.watch import Watch
 from livepath_oracle.graph.edge_model import Attributes
@@ -70,6 +71,14 @@ class Streams:
             parts = _export_responses(self._engine)
             while part := await self._exporting.run(lambda _: next(parts, None)):
                 await send(part)
+
+    async def cycles(self, raw: bytes, send: Send) -> None:
+        """Send the cycles after the request's position, then each new one, until cancelled."""
+        pb.CyclesRequest.FromString(raw)
+        if self._replica.cycles is None:
+            raise Refusal(
+                Reason.CYCLES_OFF, "this daemon looks for no cycles; start it with --cycles EDGES"
+            )
 
     async def _follow(self, watch: Watch[State], send: Send) -> None:
         seen = None

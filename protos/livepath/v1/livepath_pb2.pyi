@@ -974,6 +974,8 @@ class StatusResponse(_message.Message):
     EMBEDDED_LOG_FIELD_NUMBER: _builtins.int
     TYPED_FIELD_NUMBER: _builtins.int
     PARALLEL_FIELD_NUMBER: _builtins.int
+    CYCLE_EDGES_FIELD_NUMBER: _builtins.int
+    CYCLE_TYPES_FIELD_NUMBER: _builtins.int
     vertices: _builtins.int
     edges: _builtins.int
     """An undirected edge counts once; edges that differ in type or key count each."""
@@ -1007,11 +1009,17 @@ class StatusResponse(_message.Message):
     typed: _builtins.bool
     """Whether the graph has `serve --typed`, and `serve --parallel`."""
     parallel: _builtins.bool
+    cycle_edges: _builtins.int
+    """The most edges of a cycle, as `serve --cycles` says; 0 without that flag."""
     @_builtins.property
     def position(self) -> Global___Position: ...
     @_builtins.property
     def types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The types that edges have now."""
+
+    @_builtins.property
+    def cycle_types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The types that `serve --cycles-types` limits cycles to. Empty means all."""
 
     def __init__(
         self,
@@ -1036,10 +1044,12 @@ class StatusResponse(_message.Message):
         embedded_log: _builtins.bool = ...,
         typed: _builtins.bool = ...,
         parallel: _builtins.bool = ...,
+        cycle_edges: _builtins.int = ...,
+        cycle_types: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms", "_lag", b"_lag", "_window_ms", b"_window_ms", "clock_ms", b"clock_ms", "lag", b"lag", "position", b"position", "window_ms", b"window_ms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms", "_lag", b"_lag", "_window_ms", b"_window_ms", "buffered_events", b"buffered_events", "clock_ms", b"clock_ms", "directed", b"directed", "edges", b"edges", "embedded_log", b"embedded_log", "generation", b"generation", "lag", b"lag", "parallel", b"parallel", "position", b"position", "rejected_records", b"rejected_records", "sketches_off", b"sketches_off", "static_off", b"static_off", "static_oracle", b"static_oracle", "trees", b"trees", "trees_off", b"trees_off", "typed", b"typed", "types", b"types", "vertices", b"vertices", "weighted", b"weighted", "window_ms", b"window_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms", "_lag", b"_lag", "_window_ms", b"_window_ms", "buffered_events", b"buffered_events", "clock_ms", b"clock_ms", "cycle_edges", b"cycle_edges", "cycle_types", b"cycle_types", "directed", b"directed", "edges", b"edges", "embedded_log", b"embedded_log", "generation", b"generation", "lag", b"lag", "parallel", b"parallel", "position", b"position", "rejected_records", b"rejected_records", "sketches_off", b"sketches_off", "static_off", b"static_off", "static_oracle", b"static_oracle", "trees", b"trees", "trees_off", b"trees_off", "typed", b"typed", "types", b"types", "vertices", b"vertices", "weighted", b"weighted", "window_ms", b"window_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__clock_ms: _TypeAlias = _typing.Literal["clock_ms"]  # noqa: Y015
     _WhichOneofArgType__clock_ms: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms"]  # noqa: Y015
@@ -1191,3 +1201,100 @@ class ExportResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__window_ms) -> _WhichOneofReturnType__window_ms | None: ...
 
 Global___ExportResponse: _TypeAlias = ExportResponse  # noqa: Y015
+
+@_typing.final
+class CyclesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AFTER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def after(self) -> Global___Position:
+        """Begin with the cycles of the records after this position; an empty one means
+        the oldest that are kept. Absent: from now on. OUT_OF_RANGE if some are gone.
+        """
+
+    def __init__(
+        self,
+        *,
+        after: Global___Position | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["after", b"after"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CyclesRequest: _TypeAlias = CyclesRequest  # noqa: Y015
+
+@_typing.final
+class Cycle(_message.Message):
+    """Also the value of a record in `--cycles-topic`, as JSON."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARTITION_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    EDGES_FIELD_NUMBER: _builtins.int
+    CUT_OFF_FIELD_NUMBER: _builtins.int
+    partition: _builtins.int
+    """The record whose insert closed it. A reader may get a cycle twice, and can
+    tell so by these two.
+    """
+    offset: _builtins.int
+    cut_off: _builtins.bool
+    """The search for a way back reached its limit, so the insert may or may not
+    close a cycle. Then `edges` holds the inserted edge alone.
+    """
+    @_builtins.property
+    def edges(self) -> _containers.RepeatedCompositeFieldContainer[Global___Edge]:
+        """The inserted edge, then a way back with the fewest edges there are."""
+
+    def __init__(
+        self,
+        *,
+        partition: _builtins.int = ...,
+        offset: _builtins.int = ...,
+        edges: _abc.Iterable[Global___Edge] | None = ...,
+        cut_off: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cut_off", b"cut_off", "edges", b"edges", "offset", b"offset", "partition", b"partition"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Cycle: _TypeAlias = Cycle  # noqa: Y015
+
+@_typing.final
+class CyclesResponse(_message.Message):
+    """Responses without cycles keep the position moving."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CYCLES_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    CUT_OFF_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def cycles(self) -> _containers.RepeatedCompositeFieldContainer[Global___Cycle]: ...
+    @_builtins.property
+    def position(self) -> Global___Position:
+        """Every cycle up to here has been sent. Pass it as `after` to go on."""
+
+    @_builtins.property
+    def cut_off(self) -> _containers.RepeatedCompositeFieldContainer[Global___Cycle]:
+        """The inserts whose search was cut off. They are never among `cycles`."""
+
+    def __init__(
+        self,
+        *,
+        cycles: _abc.Iterable[Global___Cycle] | None = ...,
+        position: Global___Position | None = ...,
+        cut_off: _abc.Iterable[Global___Cycle] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["position", b"position"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cut_off", b"cut_off", "cycles", b"cycles", "position", b"position"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CyclesResponse: _TypeAlias = CyclesResponse  # noqa: Y015

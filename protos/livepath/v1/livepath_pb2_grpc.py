@@ -90,6 +90,11 @@ class OracleServiceStub:
                 request_serializer=livepath_dot_v1_dot_livepath__pb2.ExportRequest.SerializeToString,
                 response_deserializer=livepath_dot_v1_dot_livepath__pb2.ExportResponse.FromString,
                 _registered_method=True)
+        self.Cycles = channel.unary_stream(
+                '/livepath.v1.OracleService/Cycles',
+                request_serializer=livepath_dot_v1_dot_livepath__pb2.CyclesRequest.SerializeToString,
+                response_deserializer=livepath_dot_v1_dot_livepath__pb2.CyclesResponse.FromString,
+                _registered_method=True)
 
 
 class OracleServiceServicer:
@@ -176,6 +181,13 @@ class OracleServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Cycles(self, request, context):
+        """The short cycles that inserts close, as they are found. Needs `serve --cycles`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OracleServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -233,6 +245,11 @@ def add_OracleServiceServicer_to_server(servicer, server):
                     servicer.Export,
                     request_deserializer=livepath_dot_v1_dot_livepath__pb2.ExportRequest.FromString,
                     response_serializer=livepath_dot_v1_dot_livepath__pb2.ExportResponse.SerializeToString,
+            ),
+            'Cycles': grpc.unary_stream_rpc_method_handler(
+                    servicer.Cycles,
+                    request_deserializer=livepath_dot_v1_dot_livepath__pb2.CyclesRequest.FromString,
+                    response_serializer=livepath_dot_v1_dot_livepath__pb2.CyclesResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -533,6 +550,33 @@ class OracleService:
             '/livepath.v1.OracleService/Export',
             livepath_dot_v1_dot_livepath__pb2.ExportRequest.SerializeToString,
             livepath_dot_v1_dot_livepath__pb2.ExportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Cycles(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/livepath.v1.OracleService/Cycles',
+            livepath_dot_v1_dot_livepath__pb2.CyclesRequest.SerializeToString,
+            livepath_dot_v1_dot_livepath__pb2.CyclesResponse.FromString,
             options,
             channel_credentials,
             insecure,

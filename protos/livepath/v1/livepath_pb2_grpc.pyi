@@ -64,6 +64,8 @@ class OracleServiceStub:
     """Folds the buffered events into a new generation on disk, and waits for it."""
     Export: _grpc.UnaryStreamMultiCallable[_livepath_pb2.ExportRequest, _livepath_pb2.ExportResponse]
     """Every edge of one state of the graph, once."""
+    Cycles: _grpc.UnaryStreamMultiCallable[_livepath_pb2.CyclesRequest, _livepath_pb2.CyclesResponse]
+    """The short cycles that inserts close, as they are found. Needs `serve --cycles`."""
 
 @_typing.type_check_only
 class OracleServiceAsyncStub(OracleServiceStub):
@@ -96,6 +98,8 @@ class OracleServiceAsyncStub(OracleServiceStub):
     """Folds the buffered events into a new generation on disk, and waits for it."""
     Export: _aio.UnaryStreamMultiCallable[_livepath_pb2.ExportRequest, _livepath_pb2.ExportResponse]  # type: ignore[assignment]
     """Every edge of one state of the graph, once."""
+    Cycles: _aio.UnaryStreamMultiCallable[_livepath_pb2.CyclesRequest, _livepath_pb2.CyclesResponse]  # type: ignore[assignment]
+    """The short cycles that inserts close, as they are found. Needs `serve --cycles`."""
 
 class OracleServiceServicer(metaclass=_abc_1.ABCMeta):
     """Each response describes one state of the graph, and names it by its position."""
@@ -191,5 +195,13 @@ class OracleServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_livepath_pb2.ExportResponse], _abc.AsyncIterator[_livepath_pb2.ExportResponse]]:
         """Every edge of one state of the graph, once."""
+
+    @_abc_1.abstractmethod
+    def Cycles(
+        self,
+        request: _livepath_pb2.CyclesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_livepath_pb2.CyclesResponse], _abc.AsyncIterator[_livepath_pb2.CyclesResponse]]:
+        """The short cycles that inserts close, as they are found. Needs `serve --cycles`."""
 
 def add_OracleServiceServicer_to_server(servicer: OracleServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

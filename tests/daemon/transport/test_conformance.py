@@ -163,6 +163,7 @@ def test_grpcurl_finds_every_rpc_by_reflection_and_calls_it(daemon):
         "Status": ({}, '"edges":"2"'),
         "Rebuild": ({}, '"generation"'),
         "Export": ({}, '"sources"'),
+        "Cycles": ({}, "--cycles"),  # the refusal of a daemon without that flag
     }
     listed = grpcurl("-plaintext", daemon.address, "list", "livepath.v1.OracleService").stdout
     assert {name.rpartition(".")[2] for name in listed.split()} == calls.keys()
@@ -170,7 +171,7 @@ def test_grpcurl_finds_every_rpc_by_reflection_and_calls_it(daemon):
         method = daemon.address, f"livepath.v1.OracleService/{rpc}"
         until = ["-max-time", "2"] * (rpc == "Watch")
         done = grpcurl("-plaintext", *until, "-d", json.dumps(request), *method)
-        assert expected in "".join(done.stdout.split()), done.stderr
+        assert expected in "".join(done.stdout.split()) + done.stderr, done.stderr
     refused = grpcurl("-plaintext", "-v", daemon.address, "livepath.v1.OracleService/Distance")
     assert "InvalidArgument" in refused.stderr
     assert "livepath-reason: invalid-request" in refused.stdout

@@ -2,31 +2,40 @@
 
 numba's cache notices an edit to a kernel's own file, but not to a kernel that it calls in another
 file. So each module's kernels are kept in a folder named after its source and all that it imports
-from this package. Where no folder can be written, kernels compile at every start.
+from this package. Where no folder can be written, kernels compile at every start. Processes that
+share a folder share the work: while one compiles a kernel, the others wait for its result.
 
 Kernels are serial and release the GIL. Those that do not allocate are compiled without
 reference counts, which would otherwise cost more than the work of an inner loop.
 """
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import os
 import pickle
 import re
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, registry
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload
+
+from livepath_oracle.kernels.pipeline import KernelCompiler, PartCompiler, PartDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from livepath_oracle\.([\w.]+) import", re.MULTILINE)
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PART_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
+# The process that compiles a kernel may have been suspended, so the others do not wait for ever.
+_PATIENCE_SECONDS, _POLL_SECONDS = 60, 0.02
 
 
 def kernel(function: Function) -> Function:
@@ -46,8 +55,7 @@ def lean_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A part of a kernel, for other kernels only. It cannot allocate."""
-    jit = numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True, forceinline=True)
-    return cast(Function, jit(function))
+    return cast(Function, PartDispatcher(function, {}, _OPTIONS | _PART_OPTIONS, PartCompiler))
 
 
 def by_distance_type(for_hops: Function, for_lengths: Function) -> Callable[..., Any]:
@@ -63,7 +71,8 @@ def by_distance_type(for_hops: Function, for_lengths: Function) -> Callable[...,
         chosen = for_hops if distances.dtype == numba.uint8 else for_lengths
         return lambda distances, *arguments: chosen(*arguments)
 
-    overload(choice, jit_options={"_nrt": False, "forceinline": True}, strict=False)(choose)
+    options = _PART_OPTIONS | {"pipeline_class": PartCompiler}
+    overload(choice, jit_options=options, strict=False)(choose)
     return choice
 
 
@@ -84,10 +93,40 @@ def _digest(source: Path) -> str:
 
 
 def _cached(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    dispatcher = _Kernel(function, {}, _OPTIONS | options, KernelCompiler)
     with contextlib.suppress(RuntimeError):  # numba's word for a folder that cannot be written
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
+
+
+class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    def compile(self, signature: Any) -> Any:
+        """Return the machine code. If it is at hand, do not wait for a thread that is compiling."""
+        if known := self.overloads.get(signature):
+            return known.entry_point
+        # numba's lock comes first, as it does for a kernel that another one calls.
+        with global_compiler_lock, self._turn_to_compile(signature):
+            return super().compile(signature)
+
+    @contextlib.contextmanager
+    def _turn_to_compile(self, signature: Any) -> Iterator[None]:
+        """Wait for any other process that is compiling this kernel for these types."""
+        name = hashlib.sha256(f"{self.__qualname__}{signature}".encode()).hexdigest()[:16]
+        with contextlib.ExitStack() as held:
+            with contextlib.suppress(OSError):  # there is no folder, or it has no locks
+                if folder := self._cache.cache_path:
+                    file = held.enter_context(open(Path(folder, f"{name}.lock"), "wb"))
+                    _lock(file.fileno())
+                    held.callback(fcntl.flock, file, fcntl.LOCK_UN)  # a fork may keep it open
+            yield
+
+
+def _lock(descriptor: int) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(_POLL_SECONDS)
 
 
 class _Locator(caching.InTreeCacheLocator):  # type: ignore[misc]

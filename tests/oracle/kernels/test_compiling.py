@@ -1,10 +1,17 @@
 """Whatever happens to the kernels' cache, a kernel still runs, and gives the right answer."""
 
+import fcntl
+import gc
 import importlib.util
 import resource
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
+import numba
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
+
+from livepath_oracle.kernels.compiling import inner, kernel
 
 SOURCE = """
 from livepath_oracle.kernels.compiling import kernel
@@ -85,3 +92,35 @@ def test_with_no_folder_to_write_to_nothing_is_cached_anywhere(start, cache, tmp
     cache.write_text("a file, where the folder would be")
     assert start()(2) == 4
     assert not list(tmp_path.rglob("*.nb*"))
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for_and_loaded(start, cache):
+    start()(1)
+    results = {file: file.read_bytes() for file in cache.rglob("*.nb*")}
+    for file in results:
+        file.unlink()
+    twice, (lock,) = start(), cache.rglob("*.lock")
+    with ThreadPoolExecutor(1) as thread, lock.open() as theirs:
+        fcntl.flock(theirs, fcntl.LOCK_EX)
+        called = thread.submit(assert_cached, twice, 3)
+        assert not wait([called], timeout=0.3).done
+        for file, contents in results.items():
+            file.write_bytes(contents)
+    called.result()
+
+
+def test_code_that_is_at_hand_is_given_while_another_thread_compiles(start):
+    twice = start()
+    twice(1)
+    with ThreadPoolExecutor(1) as thread, global_compiler_lock:
+        assert thread.submit(twice.compile, (numba.int64,)).result(timeout=30)(4) == 8
+
+
+def test_a_part_is_compiled_once_for_all_constants_and_leaves_the_collector_as_it_was(cache):
+    @inner
+    def times(number, factor):
+        return number * factor
+
+    thresholds = gc.get_threshold()
+    assert kernel(lambda number: times(number, 2) + times(number, factor=3))(7) == 35
+    assert (len(times.signatures), gc.get_threshold()) == (1, thresholds)

@@ -145,9 +145,16 @@ class TopicSettings:
     kafka_ca: Path | None = None
     kafka_cert: Path | None = None
     kafka_key: Path | None = None
-    kafka_sasl: str | None = None  # plain, scram-sha-256 or scram-sha-512
+    kafka_sasl: str | None = None  # plain, scram-sha-256, scram-sha-512 or oauthbearer
     kafka_user: str | None = None
     kafka_password: str | None = field(default=None, repr=False)
+    kafka_oauth_token_file: Path | None = None
+    kafka_oauth_url: str | None = None
+    kafka_oauth_client_id: str | None = None
+    kafka_oauth_secret: str | None = field(default=None, repr=False)
+    kafka_oauth_scope: str | None = None
+    kafka_oauth_ca: Path | None = None
+    kafka_oauth_extensions: str | None = None
 
     def record_flags(self) -> dict[str, str]:
         """Return the flags that decide what a record means and differ from their defaults."""

@@ -17,6 +17,7 @@ from tests.support.topics import Topic
 
 USER, PASSWORD = "reader", "open-sesame-7"
 STRANGER = "stranger"  # has the same password, and no right to anything
+SCOPE = "kafka"  # which a token must have
 LIMITED = "limited"  # has the same password, and the rights that a test gives it
 
 
@@ -40,10 +41,12 @@ class SecuredBroker(Broker):
             "ssl.truststore.location": self.ca,
             "listener.name.ssl.ssl.client.auth": "required",
             "ssl.principal.mapping.rules": "RULE:.*CN=([a-z]+).*/$1/",
-            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
             "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
             "super.users": f"User:ANONYMOUS;User:{USER}",
             "log.cleaner.backoff.ms": "200",
+            # With any such limit, it also hangs up on a client whose token has expired.
+            "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": "3600000",
             **_logins("sasl_plaintext"),
             **_logins("sasl_ssl"),
         }
@@ -65,6 +68,9 @@ def _logins(listener: str) -> dict[str, str]:
         "plain": f"plain.PlainLoginModule required {passwords};",
         "scram-sha-256": "scram.ScramLoginModule required;",
         "scram-sha-512": "scram.ScramLoginModule required;",
+        # It takes tokens without a signature, and checks their times and their scope.
+        "oauthbearer": "oauthbearer.OAuthBearerLoginModule required "
+        f'unsecuredLoginStringClaim_sub="{USER}" unsecuredValidatorRequiredScope="{SCOPE}";',
     }
     return {
         f"listener.name.{listener}.{name}.sasl.jaas.config": f"org.apache.kafka.common.security.{m}"

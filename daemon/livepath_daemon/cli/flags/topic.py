@@ -1,14 +1,17 @@
 """The flags that name a topic, say how its records are written, and log in to its brokers."""
 
+import contextlib
+import re
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from livepath_daemon.cli.flags.declare import flag
 from livepath_daemon.cli.flags.secrets import read_secret
 from livepath_daemon.runtime import addresses
-from livepath_daemon.settings import FieldMapping, TopicSettings
+from livepath_daemon.settings import FieldMapping, TopicSettings, flag_of
 
-Sasl = Literal["plain", "scram-sha-256", "scram-sha-512"]
+Sasl = Literal["plain", "scram-sha-256", "scram-sha-512", "oauthbearer"]
 Format = Literal["json", "protobuf", "debezium"]
 
 
@@ -43,6 +46,21 @@ def topic_flags(
     kafka_password_file: Annotated[
         Path | None, flag("FILE", "Its password. Or set LIVEPATH_KAFKA_PASSWORD.")
     ] = None,
+    kafka_oauth_token_file: Annotated[
+        Path | None, flag("FILE", "For oauthbearer: a token, read anew at each login.")
+    ] = None,
+    kafka_oauth_url: Annotated[
+        str | None, flag("URL", "Or get tokens here, by client credentials.")
+    ] = None,
+    kafka_oauth_client_id: Annotated[str | None, flag("NAME", "The OAuth client.")] = None,
+    kafka_oauth_secret_file: Annotated[
+        Path | None, flag("FILE", "Its secret. Or set LIVEPATH_KAFKA_OAUTH_SECRET.")
+    ] = None,
+    kafka_oauth_scope: Annotated[str | None, flag("SCOPE", "The scope to ask for.")] = None,
+    kafka_oauth_ca: Annotated[Path | None, flag("FILE", "The authority of that URL.")] = None,
+    kafka_oauth_extensions: Annotated[
+        str | None, flag("NAME=VALUE", "For the broker, beside the token; with commas.")
+    ] = None,
 ) -> TopicSettings:
     """Return the settings that these flags give. Raises ValueError if they do not go together."""
     settings = TopicSettings(
@@ -66,9 +84,19 @@ def topic_flags(
         kafka_key=kafka_key,
         kafka_sasl=kafka_sasl,
         kafka_user=kafka_user,
-        kafka_password=read_secret("kafka-password", kafka_password_file) if kafka_sasl else None,
+        kafka_password=read_secret("kafka-password", kafka_password_file) if kafka_user else None,
+        kafka_oauth_token_file=kafka_oauth_token_file,
+        kafka_oauth_url=kafka_oauth_url,
+        kafka_oauth_client_id=kafka_oauth_client_id,
+        kafka_oauth_secret=(
+            read_secret("kafka-oauth-secret", kafka_oauth_secret_file) if kafka_oauth_url else None
+        ),
+        kafka_oauth_scope=kafka_oauth_scope,
+        kafka_oauth_ca=kafka_oauth_ca,
+        kafka_oauth_extensions=kafka_oauth_extensions,
     )
     _check_brokers(settings)
+    _check_oauth(settings)
     _check_records(settings)
     return settings
 
@@ -81,6 +109,46 @@ def _check_brokers(settings: TopicSettings) -> None:
             addresses.split(broker.strip())
     if settings.kafka_user and not settings.kafka_sasl:
         raise ValueError("--kafka-user needs --kafka-sasl, which says how to log in")
+
+
+def _check_oauth(settings: TopicSettings) -> None:
+    given = _flags_given(settings, "kafka_oauth_")
+    if given and settings.kafka_sasl != "oauthbearer":
+        raise ValueError(f"{given[0]} needs --kafka-sasl oauthbearer")
+    if settings.kafka_user and settings.kafka_sasl == "oauthbearer":
+        raise ValueError("leave out --kafka-user: with oauthbearer, the token names the user")
+    for name in given if settings.kafka_oauth_token_file else ():
+        if name not in ("--kafka-oauth-token-file", "--kafka-oauth-extensions"):
+            raise ValueError(f"leave out {name}: the token comes from --kafka-oauth-token-file")
+    if url := settings.kafka_oauth_url:
+        _check_url("--kafka-oauth-url", url, uses_tls=bool(settings.kafka_oauth_ca))
+
+
+def _flags_given(settings: TopicSettings, prefix: str) -> list[str]:
+    values = vars(settings).items()
+    return [flag_of(name) for name, value in values if name.startswith(prefix) and value]
+
+
+def _check_url(name: str, url: str, *, uses_tls: bool) -> None:
+    """Raise ValueError for an unusable URL, without quoting it, since it may hold a password."""
+    if "@" in url or re.search(r"[?&][^=]*(secret|password)", url, re.IGNORECASE):
+        raise ValueError(
+            f"{name} must not hold a login, which `ps` and the log would show; give that with "
+            "the flags that --help lists after it"
+        )
+    scheme = None
+    with contextlib.suppress(ValueError):
+        parts = urlsplit(url)
+        if (
+            re.fullmatch("[!-~]+", url)
+            and (parts.hostname or "").encode("idna")
+            and parts.port != 0
+        ):
+            scheme = parts.scheme
+    if scheme not in ("http", "https"):
+        raise ValueError(f"{name} must be a URL such as https://HOST:PORT/PATH")
+    if uses_tls and scheme != "https":
+        raise ValueError(f"{name} must begin with https://, or its certificates would not be used")
 
 
 def _check_records(settings: TopicSettings) -> None:

@@ -14,7 +14,9 @@ from aiokafka import errors
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import IncompatibleBrokerVersion, for_code
 
+from livepath_daemon.log.kafka.oauth import TokenError, Tokens
 from livepath_daemon.log.protocol import LogError
+from livepath_daemon.runtime.http_client import tls_context, untrusted_in_words
 from livepath_daemon.settings import TopicSettings
 
 Broker = tuple[str, int]  # its host and port
@@ -39,9 +41,15 @@ class Access:
         self.servers = settings.kafka
         self.bootstrap = _brokers(settings.kafka)
         self._settings = settings
-        tls = _tls_context(settings)
+        pems = settings.kafka_ca, settings.kafka_cert, settings.kafka_key
+        try:
+            tls = tls_context("--kafka", *pems) if settings.kafka_tls or any(pems) else None
+            self._tokens = Tokens(settings) if settings.kafka_sasl == "oauthbearer" else None
+        except ValueError as error:
+            raise LogError(str(error)) from None
         protocol = "SSL" if tls else "PLAINTEXT"
-        if settings.kafka_sasl and not (settings.kafka_user and settings.kafka_password):
+        has_login = self._tokens or (settings.kafka_user and settings.kafka_password)
+        if settings.kafka_sasl and not has_login:
             raise LogError(
                 "--kafka-sasl needs --kafka-user, and a password in --kafka-password-file or "
                 "LIVEPATH_KAFKA_PASSWORD"
@@ -55,6 +63,7 @@ class Access:
             "sasl_mechanism": (settings.kafka_sasl or "plain").upper(),
             "sasl_plain_username": settings.kafka_user,
             "sasl_plain_password": settings.kafka_password,
+            "sasl_oauth_token_provider": self._tokens,
         }
 
     def refusal(self, error: Exception) -> str | None:
@@ -62,10 +71,11 @@ class Access:
         settings = self._settings
         match error:
             case ssl.SSLCertVerificationError():
-                return (
-                    f"its certificate is not trusted ({error.verify_message}); give the "
-                    "authority that signed it with --kafka-ca, and use a host name that it holds"
-                )
+                return untrusted_in_words(error, "--kafka-ca")
+            case TokenError(is_refusal=True):
+                return error.cause
+            case errors.SaslAuthenticationFailed() if self._tokens:
+                return "it refused the login; check the token and --kafka-oauth-extensions"
             case errors.SaslAuthenticationFailed():
                 return f"it refused the login of {settings.kafka_user!r}; check the password"
             case ImpostorError():
@@ -92,8 +102,12 @@ class Access:
         """Return the cause of any error in words, with advice where there is some."""
         if refusal := self.refusal(error):
             return refusal
+        if isinstance(error, TokenError):
+            return error.cause
         unsaid = "no answer in time" if isinstance(error, TimeoutError) else "it hung up"
         cause = " ".join([str(error) or unsaid, *getattr(error, "__notes__", ())])
+        if self._tokens and self._tokens.failure:  # the producer hides why it cannot log in
+            return f"{cause}. At the last login, {self._tokens.failure.cause}"
         if isinstance(error, errors.KafkaConnectionError | ConnectionResetError | ssl.SSLError):
             # A broker that expects another protocol hangs up, just as one that dies does.
             return (
@@ -111,29 +125,6 @@ def _brokers(servers: str) -> list[Broker]:
         ):
             return brokers
     raise LogError(f"--kafka {servers!r} is not HOST:PORT, or several with commas between")
-
-
-def _tls_context(settings: TopicSettings) -> ssl.SSLContext | None:
-    ca, cert, key = settings.kafka_ca, settings.kafka_cert, settings.kafka_key
-    if key and not cert:
-        raise LogError("--kafka-key needs --kafka-cert")
-    if not (settings.kafka_tls or ca or cert):
-        return None
-    try:
-        context = ssl.create_default_context(cafile=ca)
-    except OSError as error:
-        raise LogError(f"--kafka-ca {ca} is not a readable PEM certificate: {error}") from None
-    # Python 3.13 turns this on. It refuses private authorities that Kafka's own clients trust.
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    try:
-        if cert:
-            context.load_cert_chain(cert, key, password="")  # never ask on the terminal
-    except OSError as error:
-        raise LogError(
-            f"--kafka-cert {cert} and --kafka-key {key or cert} are not a PEM certificate and "
-            f"its unencrypted key: {error}"
-        ) from None
-    return context
 
 
 class Connections:

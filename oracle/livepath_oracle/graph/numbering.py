@@ -23,8 +23,9 @@ from livepath_oracle.memory.arrays import (
     pieces,
 )
 
-# Small worlds average under 10 hops from their largest hub, and road maps over 100.
-ROAD_LIKE_MEAN_HOPS = 32
+# Most of a small world is under 10 hops from its largest hub, and most of a road map over 100.
+# A mean would not do: one long chain would make a road map of any graph.
+ROAD_LIKE_HOPS = 32
 _PATCH_VERTICES = 256
 _LOOKAHEAD = 8
 
@@ -46,8 +47,8 @@ def number(neighbours: Lists) -> Numbering:
     starts = _stably(everyone, lambda some: -degrees[some].astype(np.int64))
     starts = starts[: np.count_nonzero(degrees)]
     order, anchors = allocate(len(starts), np.uint32), everyone
-    mean_hops, core = _breadth_first(neighbours, starts, order, anchors, allocate(count, np.bool_))
-    road_like = mean_hops > ROAD_LIKE_MEAN_HOPS
+    far, core = _breadth_first(neighbours, starts, order, anchors, allocate(count, np.bool_))
+    road_like = 2 * far > len(starts)
     if road_like:
         order, starts = starts, order
         _in_patches(neighbours, starts, order, allocate(count, np.bool_))
@@ -86,12 +87,12 @@ def _breadth_first(
     order: Uint32Array,
     anchors: Uint32Array,
     is_seen: BoolArray,
-) -> tuple[float, int]:
+) -> tuple[int, int]:
     """Fill in the order of visits and the leaves' anchors.
 
-    Returns the mean hops from a component's start, and how many vertices are no leaves.
+    Returns how many vertices are far from their component's start, and how many are no leaves.
     """
-    at = seen = total = leaves = 0
+    at = seen = far = leaves = 0
     for start in starts:
         if not is_seen[start]:
             order[seen], is_seen[start] = start, True
@@ -104,7 +105,7 @@ def _breadth_first(
                 prefetch(neighbours.span, order[at + 2 * _LOOKAHEAD])
                 prefetch(neighbours.items, neighbours.span[order[at + _LOOKAHEAD], START])
             vertex = order[at]
-            at, total = at + 1, total + hops
+            at, far = at + 1, far + (hops > ROAD_LIKE_HOPS)
             begin, end = slots(neighbours, vertex)
             if hops and end - begin == 1:
                 anchors[vertex] = neighbours.items[begin]
@@ -113,7 +114,7 @@ def _breadth_first(
                 if not is_seen[other]:
                     order[seen], is_seen[other] = other, True
                     seen += 1
-    return total / max(seen, 1), seen - leaves
+    return far, seen - leaves
 
 
 @lean_kernel

@@ -6,7 +6,7 @@ sketches are switched off and queued. Then as many as the budget allows are grow
 cheaper than patching them, and the differences are merged into the inverses.
 
 Invariant on entry and exit: every sketch is true up to its radius, and the inverses mirror the
-entries of all sketches, also of those that are switched off.
+entries of all sketches, also of those that are switched off. Only an abandoned list does not.
 """
 
 import numpy as np
@@ -38,6 +38,7 @@ from livepath_oracle.sketches.sketch import (
     entry_of,
     grow,
     inverse_of,
+    is_abandoned,
     prefetch_sketch,
 )
 
@@ -99,7 +100,14 @@ def _queue_rim_arcs(
     """Check the sketches with the tail INNER and the head on the RIM, walking the shorter list."""
     owners = upkeep.inverses.items
     short = slots(upkeep.inverses, row_of(graph, tail, side) * TIERS + INNER)
-    long = slots(upkeep.inverses, row_of(graph, head, side) * TIERS + RIM)
+    rim = row_of(graph, head, side) * TIERS + RIM
+    if is_abandoned(upkeep.inverses, rim):
+        for slot in range(short[0], short[1]):
+            if slot + 4 * _LOOKAHEAD < short[1]:
+                prefetch_sketch(sketches, row_of(graph, owners[slot + 4 * _LOOKAHEAD], side))
+            _queue_if_in_tree(sketches, upkeep, row_of(graph, owners[slot], side), tail, head)
+        return
+    long = slots(upkeep.inverses, rim)
     if short[1] - short[0] > long[1] - long[0]:
         short, long = long, short
     at, end = long
@@ -204,11 +212,12 @@ def _merge(lists: Lists, edits: Uint64Array, begin: int) -> int:
             added += as_int64(edits[end]) & 1
             end += 1
         size = lists.span[row, SIZE] + added - (end - begin - added)
-        if not has_room(lists, room_for(size)):
-            break
-        _remove_all(lists, row, edits, begin, end)
-        reserve(lists, row, size)
-        _add_all(lists, row, edits, begin, end, added)
+        if not is_abandoned(lists, row):
+            if not has_room(lists, room_for(size)):
+                break
+            _remove_all(lists, row, edits, begin, end)
+            reserve(lists, row, size)
+            _add_all(lists, row, edits, begin, end, added)
         begin = end
     return begin
 

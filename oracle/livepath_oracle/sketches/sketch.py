@@ -54,6 +54,9 @@ NOBODY = 2**32 - 1
 SLACK, INNER, RIM, TIERS = 0, 1, 2, 3
 TIER_SHIFT, PARENT_MASK = 6, 63
 _MAX_WEIGHTED_DEGREE = 256
+# A hub is on the rim of a large part of all sketches, and to keep that list sorted would cost more
+# than all other repair. So a RIM list of more owners is abandoned: it is neither changed nor read.
+MAX_RIM_OWNERS = 4096
 UPKEEP_SCALARS = scalar_fields(
     "quota",  # the boundary vertices at which a sketch stops growing
     "queue_size",
@@ -201,6 +204,11 @@ def inverse_of(graph: Graph, sketches: Sketches, row: int, entry: int) -> int:
 
 
 @inner
+def is_abandoned(inverses: Lists, inverse: int) -> bool:
+    return bool(inverses.span[inverse, SIZE] > MAX_RIM_OWNERS and inverse % TIERS == RIM)
+
+
+@inner
 def prefetch_sketch(sketches: Sketches, row: int) -> None:
     prefetch(sketches.members, row)
     prefetch(sketches.members, row, CACHE_LINE_BYTES)
@@ -240,5 +248,8 @@ def check_inverses(graph: Graph, sketches: Sketches, upkeep: Upkeep) -> None:
     tiers = sketches.links[rows, entries] >> TIER_SHIFT
     lists = (members << graph.directed | rows & graph.directed) * TIERS + tiers
     held_lists, owners, _ = all_entries(upkeep.inverses)
-    mirror = np.sort(lists << 32 | rows >> graph.directed)
-    assert np.array_equal(held_lists << 32 | owners, mirror), "the inverses are no mirror"
+    mirror, held = np.sort(lists << 32 | rows >> graph.directed), held_lists << 32 | owners
+    is_kept = np.ones(len(upkeep.inverses.span), np.bool_)
+    is_kept[RIM::TIERS] = upkeep.inverses.span[RIM::TIERS, SIZE] <= MAX_RIM_OWNERS
+    mirror, held = mirror[is_kept[mirror >> 32]], held[is_kept[held_lists]]
+    assert np.array_equal(held, mirror), "the inverses are no mirror"

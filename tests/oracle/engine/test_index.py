@@ -12,6 +12,8 @@ from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.generate import social_graph
 from livepath_oracle.graph.columns import as_edges, as_events, as_pairs
+from livepath_oracle.graph.lists import SIZE
+from livepath_oracle.sketches.sketch import MAX_RIM_OWNERS, RIM, TIERS
 from tests.support.judge import (
     check_answers,
     check_index,
@@ -55,6 +57,35 @@ def test_a_tail_deeper_than_a_byte_gives_right_answers(directed):
     assert engine._live.view.road_like
     check_index(engine, truth)
     check_answers(engine, truth, ids, ids, paths=40)
+
+
+def test_one_long_chain_does_not_make_a_road_map_of_a_small_world():
+    truth = nx.barabasi_albert_graph(1000, 2, seed=1)
+    nx.add_path(truth, range(999, 1600))
+    engine, ids = engine_of(truth), [0, 500, 1100, 1300, 1599]
+    assert not engine._live.view.road_like
+    check_answers(engine, truth, ids, ids)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_sketches_stay_true_with_a_hub_on_the_rim_of_too_many_to_list(directed):
+    """Each of many vertices has two of a few gates, and beyond each gate lies the hub."""
+    count, gates = MAX_RIM_OWNERS + 500, range(-40, 0)
+    truth = nx.Graph([(v, gates[(v + step) % 40]) for v in range(count) for step in (0, 1)])
+    truth.add_edges_from(("hub", end) for end in (*gates, *range(count, 2 * count)))
+    truth = truth.to_directed() if directed else truth
+    nx.add_path(truth, range(count, 2 * count))
+    engine = engine_of(truth)
+    inverses = engine._live.upkeep.inverses
+    assert inverses.span[RIM::TIERS, SIZE].max() > MAX_RIM_OWNERS
+    for pairs, insert in [
+        ([(gate, "hub") for gate in gates[:5]], False),
+        ([(gate, "hub") for gate in gates[:2]] + [(v, "hub") for v in range(50)], True),
+        ([(gate, "hub") for gate in gates[1:9]], False),
+    ]:
+        change(engine, truth, pairs, insert)
+        check_invariants(engine._live)
+    check_answers(engine, truth, [0, 100, "hub"], [*range(40), count, "hub"])
 
 
 @pytest.mark.parametrize("weighted", [False, True])

@@ -66,7 +66,7 @@ class Oracle:
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self._engine = Engine(snapshot, None)
+        self._engine = Engine(snapshot, None, take_over=True)
 
     @classmethod
     def from_edges(

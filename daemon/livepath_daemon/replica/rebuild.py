@@ -65,8 +65,6 @@ class Schedule:
             return None
         if now - self._changed_at >= self._settings.rebuild_interval_seconds:
             return "the buffer is old"
-        if stats.crowded:
-            return "written pages fill the memory budget"
         if far_behind:  # the next slice would switch the new index off again
             return None
         if stats.buffered_events >= self._settings.rebuild_after:

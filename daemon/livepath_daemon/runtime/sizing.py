@@ -65,9 +65,7 @@ def describe_index(stats: Stats[Any]) -> str:
     limit_bytes = budget.current.limit_bytes
     within = f"within {spell_size(limit_bytes)}, " if limit_bytes < math.inf else ""
     index = "trees and sketches" if stats.sketched else "trees but no sketches"
-    if not stats.on_disk:
-        return f"{within}the graph is served from memory, with {index}"
-    return (
-        f"{within}the graph is served from disk, with {index}; "
-        f"--memory {spell_size(stats.whole_budget_bytes)} would hold it all in memory"
-    )
+    line = f"{within}the graph is served from {'disk' if stats.on_disk else 'memory'}, with {index}"
+    if stats.whole_budget_bytes <= limit_bytes or (stats.sketched and not stats.on_disk):
+        return line
+    return f"{line}; --memory {spell_size(stats.whole_budget_bytes)} would hold it all in memory"

@@ -44,15 +44,19 @@ class Stats(NamedTuple, Generic[State]):
     sketched: bool  # False if the budget left the sketches out
     on_disk: bool  # the graph and its index are served from files
     whole_budget_bytes: int  # about the least budget that would hold them in memory
-    crowded: bool  # written pages fill much of the budget
     types: tuple[str, ...] = ()  # those that edges have now, sorted; at most MAX_LISTED_TYPES
     clock_ms: int | None = None  # None without a window, or before any event has had a time
 
 
 class Engine(QueryEngine[State]):
-    def __init__(self, snapshot: Snapshot, state: State, *, mapped: bool = False) -> None:
-        """If `mapped`, a generation's arrays are not copied, so processes share their pages."""
-        super().__init__(self._live_graph_of(snapshot, mapped=mapped), state)
+    def __init__(
+        self, snapshot: Snapshot, state: State, *, mapped: bool = False, take_over: bool = False
+    ) -> None:
+        """If `mapped`, a generation's arrays are not copied, so processes share their pages.
+
+        With `take_over`, those of a new build are not copied, and nobody else may use them.
+        """
+        super().__init__(self._live_graph_of(snapshot, mapped=mapped, take_over=take_over), state)
         self.directed: bool = snapshot.facts["directed"]
         self.weighted: bool = snapshot.facts["weighted"]
         self.model = model_of(snapshot)
@@ -95,8 +99,7 @@ class Engine(QueryEngine[State]):
         number, buffered = live.slices + 1, self._buffered + count
 
         def apply() -> Applied:
-            if live.keep_within_budget(events):
-                self._searchers = SearcherPool()  # the old ones would keep the written pages alive
+            self._move_into_memory()  # in case a reader kept the old graph past a rebuild
             return self._write(
                 lambda: with_cleanup(lambda: live.apply(events, repair=repair), move_state)
             )
@@ -139,8 +142,9 @@ class Engine(QueryEngine[State]):
     ) -> None:
         """Build a new index from a copy of the graph, persist it, catch up, and swap it in.
 
-        `persist` returns the snapshot to go on from. Raises StoppedError if cancelled. If anything
-        raises, the engine keeps its index, unless the new one was in place by then.
+        `persist` returns the snapshot to go on from, and keeps no use of the one that it is given.
+        Raises StoppedError if cancelled. If anything raises, the engine keeps its index, unless
+        the new one was in place by then.
         """
         journal = Journal()
 
@@ -162,7 +166,7 @@ class Engine(QueryEngine[State]):
             )
             del edges
             snapshot = persist(snapshot, state)
-            live = self._live_graph_of(snapshot)
+            live = self._live_graph_of(snapshot, take_over=True)
             del snapshot
             self._catch_up_and_swap(live, journal, covered, cancellation or Cancellation())
 
@@ -186,6 +190,13 @@ class Engine(QueryEngine[State]):
             return self._swap(live, searchers, self._state, self._buffered - covered)
 
         self._writer.run(finish)  # the old graph is freed here, with the lock given back
+        self._writer.run(self._move_into_memory)
+
+    def _move_into_memory(self) -> None:
+        """Give the live graph the memory that the last one has left. The caller holds `_writer`."""
+        if self._live.move_into_memory():
+            self._searchers = SearcherPool()  # the old ones would keep the scratch files
+            self._stats = _stats_of(self._live, self._state, self._buffered)
 
     def _swap(
         self, live: LiveGraph, searchers: SearcherPool, state: State, buffered: int
@@ -205,9 +216,9 @@ class Engine(QueryEngine[State]):
         patience = max(_LEAST_PATIENCE_SECONDS, size_bytes / _COPY_BYTES_PER_SECOND)
         return self._while_nobody_reads(change, patience)
 
-    def _live_graph_of(self, snapshot: Snapshot, *, mapped: bool = False) -> LiveGraph:
+    def _live_graph_of(self, snapshot: Snapshot, **options: bool) -> LiveGraph:
         """Every live graph is made here, so that static/engine.py can make its own kind."""
-        return LiveGraph(snapshot, mapped=mapped)
+        return LiveGraph(snapshot, **options)
 
     def _take_edges(self) -> Callable[[], EdgeList]:
         """Return a function that lists today's edges. Only this call needs `_writer`.
@@ -237,7 +248,6 @@ def _stats_of(live: LiveGraph, state: State, buffered_events: int) -> Stats[Stat
         sketched=live.sketched,
         on_disk=live.on_disk,
         whole_budget_bytes=live.whole_budget_bytes,
-        crowded=live.is_crowded,
         types=live.types,
         clock_ms=live.clock_ms,
     )

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 from livepath_oracle.memory import budget
 
-# A live graph reserves 2.5 times its arrays, for growth and for readers. A rebuild holds two.
-_RESERVED_PER_BYTE = 5
+# Of the share, for each byte of a live graph: its spare room must fit its part of the share too.
+_RESERVED_PER_BYTE = 1.9
 _ROUNDING_BYTES = 64 * budget.MIB  # each large array is rounded up to whole huge pages
-# Past so many times the budget, nearly every sketch that a query or a repair needs is a read.
-_SKETCHED_BUDGETS = 2
 # Of 100 million sketches. The inverses of many more would not fit the 2**32 slots of their lists.
 _MOST_SKETCH_BYTES = 32 * 10**9
 
@@ -30,6 +28,10 @@ class Sizes(NamedTuple):
         """The bytes of the arrays that repair writes to."""
         return self.graph_and_trees + self.sketches
 
+    def with_table(self, table_bytes: int) -> "Sizes":
+        """Return these sizes with a table of edges, which counts as part of the graph."""
+        return self._replace(graph_and_trees=self.graph_and_trees + table_bytes)
+
 
 def estimate_sizes(
     vertices: int, edges: int, *, directed: bool, weighted: bool, float_depths: bool
@@ -49,10 +51,10 @@ def fits_memory(written_bytes: int) -> bool:
 
 
 def least_budget_in_memory(written_bytes: int) -> int:
-    return budget.limit_for(_RESERVED_PER_BYTE * written_bytes + _ROUNDING_BYTES)
+    return budget.limit_for(int(_RESERVED_PER_BYTE * written_bytes) + _ROUNDING_BYTES)
 
 
 def plan_for(sizes: Sizes) -> Plan:
-    sketches = sizes.written <= _SKETCHED_BUDGETS * budget.current.limit_bytes
-    sketches &= sizes.sketches <= _MOST_SKETCH_BYTES
-    return Plan(sketches, not fits_memory(sizes.written))
+    """Memory goes to the graph and its trees first. On disk, sketches would slow every event."""
+    sketches = fits_memory(sizes.written) and sizes.sketches <= _MOST_SKETCH_BYTES
+    return Plan(sketches, not fits_memory(sizes.graph_and_trees))

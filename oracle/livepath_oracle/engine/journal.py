@@ -16,8 +16,8 @@ class Journal:
     """The writer's thread adds slices, and the rebuild's thread replays them."""
 
     def __init__(self) -> None:
-        self._slices: deque[tuple[Events, bool]] = deque()
-        self._size_bytes = 0
+        self._slices: deque[tuple[Events, bool, int]] = deque()
+        self._added_bytes = self._replayed_bytes = 0  # each is written by one thread
         self._last_number = -1
         self._closed = False
 
@@ -30,18 +30,19 @@ class Journal:
                 text_bytes += sum(
                     int(t.sizes.sum()) for t in (attributes.types, attributes.keys) if t
                 )
-            self._size_bytes += _SLICE_BYTES + _EVENT_BYTES * len(events.inserts) + text_bytes
+            size_bytes = _SLICE_BYTES + _EVENT_BYTES * len(events.inserts) + text_bytes
+            self._added_bytes += size_bytes
             # An interrupt here may keep it twice in a row, which leaves the same graph.
-            self._slices.append((events, repair))
+            self._slices.append((events, repair, size_bytes))
             self._last_number = number
 
     def replay(self, live: LiveGraph, cancellation: Cancellation) -> None:
         """Apply the slices that are kept now to `live`. Raises StoppedError if cancelled."""
         for _ in range(len(self._slices)):
             cancellation.check()
-            events, repair = self._slices.popleft()
-            live.keep_within_budget(events)
+            events, repair, size_bytes = self._slices.popleft()
             live.apply(events, repair=repair)
+            self._replayed_bytes += size_bytes
 
     def nearly_catch_up(self, live: LiveGraph, cancellation: Cancellation) -> None:
         """Replay while the writer goes on adding, for as long as each round halves the gap."""
@@ -51,8 +52,9 @@ class Journal:
             self.replay(live, cancellation)
 
     def wait_for_room(self) -> None:
-        """Wait for the rebuild to end, if the journal has used up its part of the memory budget."""
-        while self._size_bytes > budget.current.journal_bytes and not self._closed:
+        """Wait for the rebuild, while the journal takes more than its part of the memory budget."""
+        most_bytes = budget.current.journal_bytes
+        while self._added_bytes - self._replayed_bytes > most_bytes and not self._closed:
             time.sleep(_POLL_SECONDS)
 
     def close(self) -> None:

@@ -1,22 +1,19 @@
 """A graph with its index, to which slices of events are applied. Nothing here takes a lock.
 
-It copies the arrays of its snapshot that repair writes to, with room to grow. If they do not fit
-the memory budget it maps them copy-on-write instead, and only the pages that it writes cost memory.
-Before those can break the budget, it moves to copies in scratch files.
+It takes the arrays of its snapshot that repair writes to, with a little room, and they grow where
+they lie. Those that do not fit the memory budget lie in scratch files. The page cache then buffers
+what events change, and the generation is never written.
 """
 
 import itertools
-import mmap
 from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from livepath_oracle.engine.cleanup import with_cleanup
-from livepath_oracle.engine.index_plan import fits_memory, least_budget_in_memory, plan_for
+from livepath_oracle.engine.index_plan import least_budget_in_memory, plan_for
 from livepath_oracle.engine.snapshot import (
-    Parts,
-    arrays_of,
     model_of,
     parts_of,
     sizes_of,
@@ -27,14 +24,13 @@ from livepath_oracle.graph.adjacency import ANCHOR, DEGREE
 from livepath_oracle.graph.columns import Events, as_events
 from livepath_oracle.graph.edge_model import MAX_LISTED_TYPES, NO_TIME, Attributes
 from livepath_oracle.graph.edge_table import ALL_TYPES, EdgeTable, type_ids
+from livepath_oracle.graph.lists import empty_lists
 from livepath_oracle.graph.mutate import Changes, mutate
 from livepath_oracle.graph.names import add_all, find_all, stable_hashes
 from livepath_oracle.graph.table_building import no_texts
 from livepath_oracle.graph.table_changes import (
     Slice,
     compile_settling,
-    cutoff_after,
-    expiring,
     find_records,
     new_slice,
     settle,
@@ -42,18 +38,22 @@ from livepath_oracle.graph.table_changes import (
 )
 from livepath_oracle.graph.table_records import copy_table, table_bytes, with_room
 from livepath_oracle.kernels.instructions import LANES
-from livepath_oracle.memory import budget, maps
+from livepath_oracle.memory import maps
 from livepath_oracle.memory.arrays import (
+    SPARE_PART,
     AnyArray,
     FloatArray,
     Int64Array,
     Resize,
     Snapshot,
     blank,
+    extended,
     is_on_disk,
     mapped,
     resized,
+    with_spare,
 )
+from livepath_oracle.memory.placement import Placement
 from livepath_oracle.query.view import View
 from livepath_oracle.sketches.repair import repair_sketches
 from livepath_oracle.sketches.sketch import sample_boundary
@@ -66,12 +66,6 @@ from livepath_oracle.trees.workspace import empty_workspace
 # milliseconds, and several times the usual cost of each event.
 ARCS_PER_SLICE, ARCS_PER_EVENT = 1_000_000, 20_000
 SKETCHES_PER_SLICE, SKETCHES_PER_EVENT = 4_000, 100
-# The pages that a slice may write in a mapped graph: for an event's ids and lists, and for a sketch
-# with its inverses. The graph, the depths and the sketches may each take a third of the spare ones.
-_PAGES_PER_EVENT, _PAGES_PER_SKETCH, _PAGES_PER_DEPTHS = 24, 128, 2
-# Parts of the budget's share. With less to spare a rebuild is due; with far less, it moves.
-_CROWDED_PART, _FULL_PART = 1 / 2, 1 / 8
-_SPARE_VERTICES, _SPARE_SLOTS = 0.5, 1.5  # address space only, until it is used
 # Kept for watches. Testing a pair against more changes than this costs more than answering it.
 _RECENT_SLICES, _RECENT_CHANGES = 256, 512
 # An edge that has gone may leave its ids and its key. A rebuild is due once they outnumber the
@@ -92,59 +86,45 @@ class Applied(NamedTuple):
 
 
 class LiveGraph:
-    def __init__(self, snapshot: Snapshot, *, mapped: bool = False) -> None:
-        """Map the arrays if `mapped` or if the budget demands it, and else copy them."""
+    def __init__(
+        self, snapshot: Snapshot, *, mapped: bool = False, take_over: bool = False
+    ) -> None:
+        """Copy the arrays that repair writes to, unless one of the two options says otherwise.
+
+        If `mapped`, those of a generation are mapped copy-on-write, outside the memory budget.
+        With `take_over`, those of a new build are used as they are, and nobody else may use them.
+        """
         self.names, self.view, self.upkeep = parts_of(snapshot)
         self.built = snapshot.facts
         self.model, self.table = model_of(snapshot), table_of(snapshot)  # no table if it is plain
         self._types: tuple[int, tuple[str, ...]] = -1, ()  # `types`, as of so many changes
-        self.sketched: bool = snapshot.facts["sketches"]
         sizes, written = sizes_of(snapshot), written_bytes(snapshot)
         self.whole_budget_bytes = least_budget_in_memory(max(sizes.written, written))
-        # Built under a smaller budget than today's.
-        self._lacks_sketches = plan_for(sizes).sketches and not self.sketched
+        # It may have been built under another budget than today's.
+        affords_sketches = plan_for(sizes).sketches
+        self.sketched: bool = snapshot.facts["sketches"] and affords_sketches
+        self._lacks_sketches = affords_sketches and not self.sketched
+        if not self.sketched:
+            self.upkeep = self.upkeep._replace(inverses=empty_lists(np.zeros(0, np.uint32)))
         self.indexed = True  # False once a slice has gone unrepaired
         self.version = next(_VERSIONS)
         self._recent: deque[tuple[int, Changes]] = deque(maxlen=_RECENT_SLICES)
-        self._spare_pages = float("inf")
         self._slices = np.zeros(1, np.int64)  # an array, so that the kernel can count
         self._settled_slices = 0  # those that the index and the version take account of
         self._set_up_size = self.size  # the indices that are set up
-        self._place(as_maps=mapped or not fits_memory(written))
+        self._place(Placement(take_over=take_over), as_maps=mapped)
         if self.table:
             nothing = self._slice_for(as_events([], [], [], None, weighted=False))
             compile_settling(self.view.graph, self.table, nothing)
 
-    @property
-    def is_mapped(self) -> bool:
-        return self in budget.current.mapped
-
-    @property
-    def is_crowded(self) -> bool:
-        """Whether written pages fill so much of the budget that a rebuild should free them."""
-        spare_bytes = self._spare_pages * mmap.PAGESIZE
-        return self.is_mapped and spare_bytes < _CROWDED_PART * budget.current.share_bytes
-
-    def keep_within_budget(self, events: Events) -> bool:
-        """Make room for a slice. Return True if that took a slow move to scratch files.
+    def move_into_memory(self) -> bool:
+        """Give memory to the arrays that wait for it, and return whether the budget had any.
 
         Readers may go on meanwhile: they keep the arrays that they began with.
         """
-        if not self.is_mapped or budget.current.limit_bytes == float("inf"):
-            return False
-        _, _, labels, sketches, _ = self.view
-        dense = labels.stale.nbytes + self.sketched * 3 * sketches.radius.nbytes  # may all be hit
-        spare_bytes = budget.current.spare_bytes() - dense
-        self._spare_pages = spare_bytes // mmap.PAGESIZE
-        is_full = spare_bytes < _FULL_PART * budget.current.share_bytes
-        edges = len(events.inserts)
-        if table := self.table:  # each edge that comes or goes is written there too
-            edges = 2 * (edges + expiring(table, cutoff_after(table, events, self.model.window_ms)))
-        if not is_full and 3 * _PAGES_PER_EVENT * edges <= self._spare_pages:
-            return False
-        self._place(as_maps=False)
-        self._spare_pages = float("inf")
-        return True
+        if moves := self._placement.can_be_improved:
+            self._place(Placement(take_over=True), as_maps=False)
+        return moves
 
     @property
     def size(self) -> int:
@@ -177,7 +157,7 @@ class LiveGraph:
         return int(self._slices[0])
 
     def apply(self, events: Events, *, repair: bool) -> Applied:
-        """Apply one slice and repair the index. Call `keep_within_budget` first.
+        """Apply one slice and repair the index.
 
         If anything raises, the graph has the whole slice or none of it, and `slices` tells which.
         An index that was not repaired to the end is switched off.
@@ -197,9 +177,9 @@ class LiveGraph:
     def copy_view(self, capacity: int, spare: float, resize: Resize = resized) -> View:
         graph, trees, labels, sketches, road_like = self.view
         rows = capacity << graph.directed
-        trees = trees.copy(rows, resize)
+        graph, trees = graph.copy(capacity, spare, resize), trees.copy(rows, resize)
         return View(
-            graph.copy(capacity, spare, resize),
+            graph,
             trees,
             labels.copy(trees.depth, resize),
             sketches.copy(rows, resize if self.sketched else _switched_off),
@@ -321,7 +301,7 @@ class LiveGraph:
                 return mutated
             arcs = graph.arcs.grown()
             if table and arc_types is not None:
-                table = table._replace(arc_types=resized(arc_types, len(arcs.items)))
+                table = table._replace(arc_types=extended(arc_types, len(arcs.items)))
             self.view, self.table = self.view._replace(graph=graph._replace(arcs=arcs)), table
 
     def _follow(self, changes: Changes, events: int, *, repair: bool) -> int:
@@ -358,7 +338,8 @@ class LiveGraph:
         is_new = (ends < 0) & events.inserts
         if count := int(np.count_nonzero(is_new)):
             if self.size + count > len(self.view.graph.vertex):
-                self._make_room(self.size + count)
+                self._make_room(self.size + count, extended)
+                self._note_disk()
             for ids, rows in zip(columns, is_new, strict=True):
                 new = ids.pick(rows)
                 self.names = self.names.with_room(new)
@@ -380,13 +361,11 @@ class LiveGraph:
     def _repair(self, changes: Changes, events: int) -> int:
         graph, trees, labels, sketches, _ = self.view
         arcs = ARCS_PER_SLICE + ARCS_PER_EVENT * events
-        pages = min(self._spare_pages / 3, 2.0**62)
-        self._workspace.scalars["writes_left"][0] = pages // _PAGES_PER_DEPTHS
         repair_depths(graph, trees, self._workspace, changes, arcs)
         flag_stale_labels(graph, labels, self._workspace, changes, arcs)
         if not self.sketched:
             return 0
-        most = min(SKETCHES_PER_SLICE + SKETCHES_PER_EVENT * events, int(pages / _PAGES_PER_SKETCH))
+        most = SKETCHES_PER_SLICE + SKETCHES_PER_EVENT * events
         self.upkeep, repaired = repair_sketches(graph, sketches, self.upkeep, changes, most)
         return repaired
 
@@ -397,28 +376,28 @@ class LiveGraph:
         rows = self.size * self.sketched << self.view.graph.directed
         self.view.sketches.radius[:rows] = self.view.sketches.near[:rows] = 0
 
-    def _place(self, *, as_maps: bool) -> None:
+    def _place(self, placement: Placement, *, as_maps: bool) -> None:
         """Take writable arrays of our own, with room to grow."""
-        if as_maps:
-            budget.current.mapped.add(self)
-        resize = mapped if as_maps else resized
-        self.names = self.names.copy(_SPARE_VERTICES, resize)
+        resize = mapped if as_maps else placement
         self._make_room(self.size, resize)
-        if not as_maps:  # only now: until here the written pages and their copies both took room
-            budget.current.mapped.discard(self)
+        self.names, self._placement = self.names.copy(SPARE_PART, resize), placement
+        self._note_disk()
 
-    def _make_room(self, vertices: int, resize: Resize = resized) -> None:
-        capacity = vertices + int(_SPARE_VERTICES * vertices) + 16
-        view = self.copy_view(capacity, _SPARE_SLOTS, resize)
+    def _make_room(self, vertices: int, resize: Resize) -> None:
+        capacity = with_spare(vertices) + 16
+        view = self.copy_view(capacity, SPARE_PART, resize)
+        table = self.table and copy_table(self.table, view.graph, SPARE_PART, resize)
         sketched = capacity * self.sketched
-        upkeep = self.upkeep.copy(sketched, sketched << view.graph.directed, _SPARE_SLOTS, resize)
-        table = self.table and copy_table(self.table, view.graph, _SPARE_VERTICES, resize)
+        upkeep = self.upkeep.copy(sketched, sketched << view.graph.directed, SPARE_PART, resize)
         workspace = empty_workspace(capacity)
+        for array in (workspace.lanes, workspace.heap.place):
+            maps.expect_scattered_writes(array)
         self.view, self.upkeep, self.table, self._workspace = view, upkeep, table, workspace
-        for _, array in arrays_of(Parts(self.names, view, upkeep), table):
-            maps.advise(array, mmap.MADV_RANDOM)
-        # Whether any step of a query may have to wait for the disk.
-        self.on_disk = any(map(is_on_disk, (view.graph.arcs.items, view.trees.depth)))
+
+    def _note_disk(self) -> None:
+        """Note whether any step of a query may have to wait for the disk."""
+        read: list[AnyArray] = [self.names.table, self.view.graph.arcs.items, self.view.trees.depth]
+        self.on_disk = any(map(is_on_disk, read)) and not self._placement.is_on_its_way_to_memory
 
     def _set_up_vertices(self, begin: int, end: int) -> None:
         """Set up new indices as vertices of the core that have no edge yet."""

@@ -66,7 +66,7 @@ def build_snapshot(
     plan = plan_for(
         estimate_sizes(
             *counts, directed=directed, weighted=weighted, float_depths=dtype != np.uint8
-        )
+        ).with_table(_bytes_of(table))
     )
     plan = plan._replace(sketches=plan.sketches and sketched)
     report("labelling trees", 0.5)
@@ -134,7 +134,11 @@ def sizes_of(snapshot: Snapshot) -> Sizes:
         directed=facts["directed"],
         weighted=facts["weighted"],
         float_depths=float_depths,
-    )
+    ).with_table(_bytes_of(table_of(snapshot)))
+
+
+def _bytes_of(table: EdgeTable | None) -> int:
+    return sum(getattr(part, "nbytes", 0) for _, part in flatten(table or {}))
 
 
 def has_float_depths(snapshot: Snapshot) -> bool:

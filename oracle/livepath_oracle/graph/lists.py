@@ -20,8 +20,10 @@ from livepath_oracle.memory.arrays import (
     Resize,
     Uint32Array,
     allocate,
+    extended,
     pieces,
     resized,
+    with_spare,
 )
 
 START, SIZE = 0, 1
@@ -50,10 +52,10 @@ class Lists(NamedTuple):
 
     def grown(self) -> "Lists":
         """Return the same lists in a larger slab. Raises OracleError if none can be larger."""
-        slots = _checked(2 * len(self.items) + 1024, len(self.items) + 1)
+        slots = _checked(with_spare(len(self.items)) + 1024, len(self.items) + 1)
         return self._replace(
-            items=resized(self.items, slots),
-            weights=resized(self.weights, slots if len(self.weights) else 0),
+            items=extended(self.items, slots),
+            weights=extended(self.weights, slots if len(self.weights) else 0),
         )
 
 

@@ -24,10 +24,12 @@ from livepath_oracle.memory.arrays import (
     Resize,
     Scalars,
     allocate,
+    extended,
     is_on_disk,
     new_scalars,
     resized,
     scalar_fields,
+    with_spare,
 )
 
 _KEY, _TAG = 0, 1  # a tag is 0 in an empty slot, else 2 * (index + 1) + (1 for text)
@@ -59,14 +61,14 @@ class Names(NamedTuple):
         return Names(ids, resize(self.table, len(self.table)), self.scalars.copy())
 
     def with_room(self, ids: Ids) -> "Names":
-        """Return these names, or a larger copy if they cannot take in all of `ids`."""
+        """Return these names, or larger ones if they cannot take in all of `ids`."""
         count, text_bytes, _ = self.scalars.item()
         vertices, text_bytes = count + len(ids.values), text_bytes + int(ids.sizes.sum())
         values, sizes, text = self.ids
         if vertices > len(values):
-            values, sizes = resized(values, 2 * vertices), resized(sizes, 2 * vertices)
+            values, sizes = (extended(column, with_spare(vertices)) for column in (values, sizes))
         if text_bytes > len(text):
-            text = resized(text, 2 * text_bytes)
+            text = extended(text, with_spare(text_bytes))
         fits = values is self.ids.values and text is self.ids.text
         names = self if fits else self._replace(ids=Ids(values, sizes, text))
         if 3 * vertices > 2 * len(self.table):

@@ -31,12 +31,19 @@ from livepath_oracle.graph.lists import SIZE, all_entries, slots
 from livepath_oracle.graph.names import check_names
 from livepath_oracle.kernels.compiling import inner, lean_kernel
 from livepath_oracle.kernels.instructions import as_int64
-from livepath_oracle.memory.arrays import AnyArray, ByteArray, Resize, allocate, resized
+from livepath_oracle.memory.arrays import (
+    AnyArray,
+    ByteArray,
+    Resize,
+    allocate,
+    extended,
+    resized,
+    with_spare,
+)
 
 IN_USE = LISTED | PRESENT | COUNTED
 _MOST = 2**32 - 1  # records, and bytes of keys
 _MOST_SUMMED_TYPES = 15  # a pair with more has most bits anyway, and every event would visit all
-_SPARE = 0.5  # address space only, until it is used
 
 
 def copy_table(table: EdgeTable, graph: Graph, spare: float, resize: Resize = resized) -> EdgeTable:
@@ -61,9 +68,10 @@ def with_room(table: EdgeTable, edges: int, key_bytes: int) -> EdgeTable:
     edges, key_bytes = edges + table.scalar("edges"), key_bytes + table.scalar("key_bytes")
     check_size(edges, key_bytes)
     if edges > len(table.records.states):
-        table = _with_records(table, edges + int(_SPARE * edges), resized)
+        table = _with_records(table, with_spare(edges), extended)
     if key_bytes > len(table.key_text):
-        table = table._replace(key_text=resized(table.key_text, min(2 * key_bytes, _MOST)))
+        key_text = extended(table.key_text, min(with_spare(key_bytes), _MOST))
+        table = table._replace(key_text=key_text)
     if (types := table.type_names.id_count) > len(table.type_counts):
         table = table._replace(type_counts=resized(table.type_counts, 2 * types))
     if types > NARROW_TYPES and not len(table.records.high_types):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from livepath_oracle.memory import budget, maps
+from livepath_oracle.memory.maps import is_on_disk as is_on_disk
 
 AnyArray = NDArray[Any]
 BoolArray = NDArray[np.bool_]
@@ -24,11 +25,14 @@ FloatArray = NDArray[np.float64]
 Scalars = NDArray[Any]
 
 Progress = Callable[[str, int, int], None]  # a stage of long work, how much is done, of what total
-Resize = Callable[[AnyArray, int], AnyArray]  # `resized` or `mapped`
+Resize = Callable[[AnyArray, int], AnyArray]  # `resized`, `extended`, `mapped`, or a Placement
 
 CACHE_LINE_BYTES = 64
 PIECE = 1 << 20  # elements: temporaries of a few dozen bytes for each fit the budget's work
-_HUGE_PAGE_BYTES = 2 << 20
+# A live array has room for so much more, and grows by so much when that is used up.
+SPARE_PART = 1 / 8
+_FILL_BYTES = maps.HUGE_PAGE_BYTES  # a region is filled with multiples of this
+_MOST_GROWTH = 4  # an array can grow to so many times its first size before it has to move
 _LARGE_BYTES = 1 << 20  # a smaller array is not worth a map of its own
 _COPIED_BYTES = 1 << 20  # at a time, so that the disk can read ahead
 _OVERREAD_BYTES = 128  # a kernel may load a whole vector from the last element of an array
@@ -57,18 +61,7 @@ def new_scalars(fields: np.dtype, **values: int) -> Scalars:
 
 def allocate(shape: int | tuple[int, ...], dtype: DTypeLike, fill: float = 0) -> AnyArray:
     """A new array that starts on a cache line. Past the memory budget, it lies in a file."""
-    size_bytes = _size_bytes(shape, dtype)
-    if size_bytes < _LARGE_BYTES:
-        boundary = CACHE_LINE_BYTES
-        raw = np.zeros(size_bytes + boundary + _OVERREAD_BYTES, np.uint8)
-    else:
-        boundary = _HUGE_PAGE_BYTES  # an array that starts and ends on one gets them whole
-        pages = maps.anonymous(size_bytes + 2 * boundary)
-        if not budget.current.admits(pages):
-            boundary = CACHE_LINE_BYTES
-            pages = maps.scratch(size_bytes + _OVERREAD_BYTES, budget.current.folder)
-        raw = np.frombuffer(pages, np.uint8)
-    array = _shaped(raw[-raw.ctypes.data % boundary :], shape, dtype)
+    array = _zeros(shape, dtype, may_use_memory=True)
     if fill:
         array.fill(fill)
     return array
@@ -83,14 +76,52 @@ def blank(shape: int | tuple[int, ...], dtype: DTypeLike) -> AnyArray:
 def resized(array: AnyArray, rows: int, fill: float = 0) -> AnyArray:
     """Return a writable copy with this many rows. New rows hold `fill`."""
     copy = allocate((rows, *array.shape[1:]), array.dtype)
-    kept = array[:rows]
-    step = max(1, _COPIED_BYTES // max(1, kept[:1].nbytes))
-    for at in range(0, len(kept), step):
-        maps.advise(kept[at + step * bool(at) : at + 2 * step], mmap.MADV_WILLNEED)
-        copy[at : min(at + step, len(kept))] = kept[at : at + step]
+    _copy_into(copy, array[:rows])
     if fill:
-        copy[len(kept) :] = fill
+        copy[len(array) :] = fill
     return copy
+
+
+def scattered_copy(array: AnyArray, rows: int, *, may_use_memory: bool) -> AnyArray:
+    """As `resized`, for an array that will be written here and there for a long time."""
+    copy = _zeros((rows, *array.shape[1:]), array.dtype, may_use_memory=may_use_memory)
+    maps.expect_scattered_writes(copy)
+    _copy_into(copy, array[:rows])
+    return copy
+
+
+def extended(array: AnyArray, rows: int) -> AnyArray:
+    """As `resized`, but a large array stays where it lies, and the result shares its memory.
+
+    The caller must own the array, and whatever follows it in the same allocation.
+    """
+    region, shape = maps.map_of(array), (rows, *array.shape[1:])
+    needed_bytes = filled_bytes(shape, array.dtype)
+    if not (
+        isinstance(region, maps.Region)
+        and array.ctypes.data == region.address
+        and array.flags.c_contiguous
+        and 0 < needed_bytes <= region.most_bytes
+    ):
+        return scattered_copy(array, rows, may_use_memory=True)
+    np.asarray(region)[array.nbytes : _size_bytes(shape, array.dtype)] = 0
+    _fill(region, needed_bytes, may_use_memory=True)
+    longer = _shaped(np.asarray(region), shape, array.dtype)
+    maps.expect_scattered_writes(longer)
+    return longer
+
+
+def with_spare(count: int) -> int:
+    """Return the rows to give a live array that needs this many."""
+    return count + int(SPARE_PART * count)
+
+
+def filled_bytes(shape: int | tuple[int, ...], dtype: DTypeLike) -> int:
+    """Return what such an array takes of the budget, which is nothing if it is small."""
+    size_bytes = _size_bytes(shape, dtype)
+    if size_bytes < _LARGE_BYTES:
+        return 0
+    return -(-(size_bytes + _OVERREAD_BYTES) // _FILL_BYTES) * _FILL_BYTES
 
 
 def mapped(array: AnyArray, rows: int) -> AnyArray:
@@ -101,10 +132,6 @@ def mapped(array: AnyArray, rows: int) -> AnyArray:
     start, size_bytes = kept.ctypes.data - maps.address_of(file), _size_bytes(shape, array.dtype)
     raw = maps.copy_on_write(file, start, kept.nbytes, size_bytes + _OVERREAD_BYTES)
     return _shaped(raw, shape, array.dtype)
-
-
-def is_on_disk(array: AnyArray) -> bool:
-    return isinstance(maps.map_of(array), maps.DiskMap)
 
 
 def pieces(count: int) -> Iterator[slice]:
@@ -118,6 +145,32 @@ def gathered(array: AnyArray, places: AnyArray) -> AnyArray:
     for piece in pieces(len(places)):
         result[piece] = array[places[piece]]
     return result
+
+
+def _zeros(shape: int | tuple[int, ...], dtype: DTypeLike, *, may_use_memory: bool) -> AnyArray:
+    if size_bytes := filled_bytes(shape, dtype):
+        region = maps.Region(_MOST_GROWTH * size_bytes)
+        _fill(region, size_bytes, may_use_memory=may_use_memory)
+        return _shaped(np.asarray(region), shape, dtype)
+    raw = np.zeros(_size_bytes(shape, dtype) + CACHE_LINE_BYTES + _OVERREAD_BYTES, np.uint8)
+    return _shaped(raw[-raw.ctypes.data % CACHE_LINE_BYTES :], shape, dtype)
+
+
+def _fill(region: maps.Region, size_bytes: int, *, may_use_memory: bool) -> None:
+    """Fill a region up to this size, with memory if the budget admits it and else with a file."""
+    if (more_bytes := size_bytes - region.filled_bytes) <= 0:
+        return
+    if may_use_memory and budget.current.admits(region, more_bytes):
+        region.add_memory(more_bytes)
+    else:
+        region.add_file(more_bytes, budget.current.folder)
+
+
+def _copy_into(copy: AnyArray, array: AnyArray) -> None:
+    step = max(1, _COPIED_BYTES // max(1, array[:1].nbytes))
+    for at in range(0, len(array), step):
+        maps.advise(array[at + step * bool(at) : at + 2 * step], mmap.MADV_WILLNEED)
+        copy[at : min(at + step, len(array))] = array[at : at + step]
 
 
 def _size_bytes(shape: int | tuple[int, ...], dtype: DTypeLike) -> int:

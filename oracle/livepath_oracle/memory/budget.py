@@ -1,6 +1,6 @@
 """The process's budget of anonymous memory: what the system cannot write out and take back.
 
-    | the process | work | the share: arrays, and the pages that repair has written |
+    | the process | work | the share: a live graph | other arrays | the journal |
 
 Arrays that do not fit the share lie in scratch files, whose pages are the system's to keep or drop.
 There is one budget for the process, and none until `set_budget`.
@@ -22,8 +22,8 @@ _LEAST_WORK_BYTES, _WORK_PART = 192 * MIB, 3 / 16
 LEAST_BYTES = PROCESS_BYTES + _LEAST_WORK_BYTES + 64 * MIB
 # Of the share, for the events that wait for a rebuild to end. Arrays leave it alone.
 _JOURNAL_PART = 1 / 8
-# Of the share, for arrays while a graph is mapped. The rest is for its written pages.
-_ARRAY_PART_BESIDE_MAPS = 1 / 4
+# Of the share, for the arrays of one live graph. The rest is for growth, readers and rebuilds.
+LIVE_PART = 5 / 8
 
 
 class Budget:
@@ -33,23 +33,27 @@ class Budget:
         left_bytes = min(limit_bytes - _LEAST_WORK_BYTES, (1 - _WORK_PART) * limit_bytes)
         self.share_bytes = left_bytes - PROCESS_BYTES
         self.journal_bytes = self.share_bytes * _JOURNAL_PART
-        self.mapped = weakref.WeakSet[object]()  # whatever writes to copy-on-write maps
-        self._held = weakref.WeakKeyDictionary[mmap.mmap, int]()
-        self._lock = threading.Lock()
+        self._held = weakref.WeakKeyDictionary[object, int]()
+        self._lock = threading.RLock()
 
-    def admits(self, memory: mmap.mmap) -> bool:
-        """Whether the share has room for this. If so, it counts for as long as it lives."""
+    def has_room(self, size_bytes: int) -> bool:
+        """Return whether the share has room for so many more bytes of arrays."""
         if self.limit_bytes == math.inf:
             return True
-        part = _ARRAY_PART_BESIDE_MAPS if self.mapped else 1 - _JOURNAL_PART
         with self._lock:
-            fits = sum(self._held.values()) + len(memory) <= part * self.share_bytes
-            if fits:
-                self._held[memory] = len(memory)
+            return sum(self._held.values()) + size_bytes <= (1 - _JOURNAL_PART) * self.share_bytes
+
+    def admits(self, owner: object, size_bytes: int) -> bool:
+        """Return what `has_room` does. If it has, the bytes count for as long as `owner` lives."""
+        if self.limit_bytes == math.inf:
+            return True
+        with self._lock:
+            if fits := self.has_room(size_bytes):
+                self._held[owner] = self._held.get(owner, 0) + size_bytes
         return fits
 
     def spare_bytes(self) -> float:
-        """Return the bytes left for pages still to be written. Arrays count as written whole."""
+        """Return the bytes that the process may still take. Arrays count as written whole."""
         if self.limit_bytes == math.inf:
             return math.inf
         with self._lock:

@@ -1,6 +1,7 @@
-"""Three kinds of memory map: anonymous, of a scratch file, and copy-on-write of a generation."""
+"""Memory maps: regions of memory and scratch files, and generations, also copy-on-write."""
 
 import ctypes
+import errno
 import mmap
 import os
 import sys
@@ -12,7 +13,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-_MAP_FIXED = 0x10
+HUGE_PAGE_BYTES = 2 << 20
+_MAP_FIXED, _NO_ACCESS = 0x10, 0
+_READ_AND_WRITE = mmap.PROT_READ | mmap.PROT_WRITE
 _MAP_NORESERVE = 0x4000 if sys.platform == "linux" else 0  # address space is not yet memory
 _PRIVATE = mmap.MAP_PRIVATE | _MAP_NORESERVE
 _SAMPLED_PAGES = 32
@@ -42,11 +45,61 @@ class FileMap(DiskMap):
         return memory
 
 
-def anonymous(size_bytes: int) -> mmap.mmap:
-    memory = mmap.mmap(-1, size_bytes, _PRIVATE)
+class Region:
+    """Address space for one array. It is filled from its start, with memory or with scratch files.
+
+    So an array can grow where it lies, and costs only what has been filled. NumPy sees those bytes.
+    """
+
+    def __init__(self, most_bytes: int) -> None:
+        self._space = mmap.mmap(-1, most_bytes + HUGE_PAGE_BYTES, _PRIVATE, _NO_ACCESS)
+        start = address_of(self._space)
+        self.address = start + -start % HUGE_PAGE_BYTES
+        self.most_bytes, self.filled_bytes = most_bytes, 0
+        self.has_file = False
+
+    @property
+    def __array_interface__(self) -> dict[str, Any]:
+        shape = (self.filled_bytes,)
+        return {"version": 3, "typestr": "|u1", "shape": shape, "data": (self.address, False)}
+
+    def add_memory(self, size_bytes: int) -> None:
+        """Add zeros in anonymous memory. Raises MemoryError if the system refuses."""
+        end = self.address + self.filled_bytes
+        _map_at(end, size_bytes, _PRIVATE | mmap.MAP_ANONYMOUS, -1, 0)
+        _prefer_huge_pages(end, size_bytes)
+        self.filled_bytes += size_bytes
+
+    def add_file(self, size_bytes: int, folder: Path | None) -> None:
+        """Add zeros in a new file without a name. Raises OSError if the disk has no room.
+
+        The room is taken at once: through a map, a full disk would kill the process.
+        """
+        end, self.has_file = self.address + self.filled_bytes, True
+        try:
+            with tempfile.TemporaryFile(dir=folder) as file:
+                if sys.platform == "linux":
+                    os.posix_fallocate(file.fileno(), 0, size_bytes)
+                file.truncate(size_bytes)
+                _map_at(end, size_bytes, mmap.MAP_SHARED, file.fileno(), 0)
+        except OSError as error:
+            where = folder or tempfile.gettempdir()
+            cause = f"cannot make a scratch file of {size_bytes:,} bytes in {where}"
+            raise OSError(error.errno, f"{cause}: {error.strerror}") from None
+        _prefer_huge_pages(end, size_bytes)
+        self.filled_bytes += size_bytes
+
+
+def _map_at(address: int, size_bytes: int, flags: int, descriptor: int, start: int) -> None:
+    flags |= _MAP_FIXED
+    if _libc.mmap(address, size_bytes, _READ_AND_WRITE, flags, descriptor, start) != address:
+        code = ctypes.get_errno()
+        raise MemoryError if code == errno.ENOMEM else OSError(code, os.strerror(code))
+
+
+def _prefer_huge_pages(address: int, size_bytes: int) -> None:
     if sys.platform == "linux":
-        _libc.madvise(address_of(memory), size_bytes, mmap.MADV_HUGEPAGE)
-    return memory
+        _libc.madvise(address, size_bytes, mmap.MADV_HUGEPAGE)
 
 
 def blank(size_bytes: int) -> mmap.mmap:
@@ -54,34 +107,12 @@ def blank(size_bytes: int) -> mmap.mmap:
     return mmap.mmap(-1, size_bytes, _PRIVATE)
 
 
-def scratch(size_bytes: int, folder: Path | None) -> DiskMap:
-    """Return a map of a new file without a name. Raises OSError if the disk has no room.
-
-    The room is taken at once: through a map, a full disk would kill the process.
-    """
-    try:
-        with tempfile.TemporaryFile(dir=folder) as file:
-            if sys.platform == "linux":
-                os.posix_fallocate(file.fileno(), 0, size_bytes)
-            file.truncate(size_bytes)
-            return DiskMap(file.fileno(), size_bytes)
-    except OSError as error:
-        where = folder or tempfile.gettempdir()
-        cause = f"cannot make a scratch file of {size_bytes:,} bytes in {where}: {error.strerror}"
-        raise OSError(error.errno, cause) from None
-
-
 def copy_on_write(file: FileMap, start: int, kept_bytes: int, size_bytes: int) -> NDArray[np.uint8]:
     """These bytes of the file, then zeros. A page becomes anonymous when it is first written."""
     skip = start % mmap.PAGESIZE
     from_file = -(-(skip + kept_bytes) // mmap.PAGESIZE) * mmap.PAGESIZE
     memory = DiskMap(-1, max(skip + size_bytes, from_file), _PRIVATE)
-    at, access = address_of(memory), mmap.PROT_READ | mmap.PROT_WRITE
-    if (
-        _libc.mmap(at, from_file, access, _PRIVATE | _MAP_FIXED, file.descriptor, start - skip)
-        != at
-    ):
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    _map_at(address_of(memory), from_file, _PRIVATE, file.descriptor, start - skip)
     memory.madvise(mmap.MADV_RANDOM)
     content = np.frombuffer(memory, np.uint8)
     content[skip + kept_bytes : from_file] = 0
@@ -96,20 +127,38 @@ def map_of(array: NDArray[Any]) -> object:
     return owner.obj if isinstance(owner, memoryview) else owner
 
 
+def is_on_disk(array: NDArray[Any]) -> bool:
+    """Return whether any page of the array may have to be read from a disk."""
+    owner = map_of(array)
+    return owner.has_file if isinstance(owner, Region) else isinstance(owner, DiskMap)
+
+
 def address_of(memory: mmap.mmap) -> int:
     return int(np.frombuffer(memory, np.uint8).ctypes.data)
 
 
 def advise(array: NDArray[Any], advice: int) -> None:
     """Tell the system how an array on disk is about to be read. It may pay no heed."""
-    if array.size and isinstance(map_of(array), DiskMap):
+    if array.size and is_on_disk(array):
         skip = array.ctypes.data % mmap.PAGESIZE
         _libc.madvise(array.ctypes.data - skip, skip + array.nbytes, advice)
 
 
+def expect_scattered_writes(array: NDArray[Any]) -> None:
+    """Have a scratch file read and written in small pages, where it is not in memory yet.
+
+    With huge ones, each event would have the system write megabytes to the disk.
+    """
+    region = map_of(array)
+    if isinstance(region, Region) and region.has_file:
+        _libc.madvise(region.address, region.filled_bytes, mmap.MADV_RANDOM)
+        if sys.platform == "linux":
+            _libc.madvise(region.address, region.filled_bytes, mmap.MADV_NOHUGEPAGE)
+
+
 def seems_cold(array: NDArray[Any], rows: NDArray[np.int64]) -> bool:
     """Whether a sample of these rows finds any that is not in memory."""
-    if not isinstance(map_of(array), DiskMap):
+    if not is_on_disk(array):
         return False
     resident, first = ctypes.c_ubyte(1), array.ctypes.data
     for row in rows[:: max(1, len(rows) // _SAMPLED_PAGES)].tolist():

@@ -74,8 +74,8 @@ class _Asked(NamedTuple):
 
 
 class _StaticLiveGraph(LiveGraph):
-    def __init__(self, snapshot: Snapshot, name: str, *, mapped: bool) -> None:
-        super().__init__(snapshot, mapped=mapped)
+    def __init__(self, snapshot: Snapshot, name: str, **options: bool) -> None:
+        super().__init__(snapshot, **options)
         self.oracle: StaticOracle[Any] | None = None
         self._name, self.off, self._oracle_version = name, _ABSENT, self.version
         try:
@@ -186,8 +186,8 @@ class StaticEngine(Engine[State]):
 
         super().rebuild(persist_both, progress, cancellation)
 
-    def _live_graph_of(self, snapshot: Snapshot, *, mapped: bool = False) -> LiveGraph:
-        return _StaticLiveGraph(snapshot, self.name, mapped=mapped)
+    def _live_graph_of(self, snapshot: Snapshot, **options: bool) -> LiveGraph:
+        return _StaticLiveGraph(snapshot, self.name, **options)
 
     def _ask(
         self,

@@ -3,8 +3,7 @@
 A vertex keeps its depth in a lane while some nearer neighbour supports it. Those that lose their
 last support are found first, and forget their depth. Then they take the best that their neighbours
 offer, lighter arcs offer theirs, and every improvement spreads. Costs the edges of the vertices
-that move. When that passes the budget, the lanes that still have work are switched off. So they are
-when the workspace allows no more writes, each of which may cost a page of a mapped graph.
+that move. When that passes the budget, the lanes that still have work are switched off.
 
 Invariant on entry and exit: in every live lane, every depth is true.
 """
@@ -125,7 +124,7 @@ def _forget(graph: Graph, trees: Trees, work: Workspace, side: int, budget: int)
             lanes &= ~(below(theirs, mine) & _leans_on(mine, theirs, weight_at(arcs, slot)))
             slot += 1
             budget -= 1
-        if not lanes or not _may_write(trees, work, lanes):
+        if not lanes:
             continue
         begin, end = slots(arcs, row)
         budget -= end - begin
@@ -150,14 +149,6 @@ def _affordable(trees: Trees, lanes: int, budget: int) -> int:
     if budget < 0:
         trees.scalars[0].live_lanes &= ~lanes
     return int(lanes & trees.scalars[0].live_lanes)
-
-
-@inner
-def _may_write(trees: Trees, work: Workspace, lanes: int) -> bool:
-    work.scalars[0].writes_left -= 1
-    if work.scalars[0].writes_left < 0:
-        trees.scalars[0].live_lanes &= ~lanes
-    return bool(work.scalars[0].writes_left >= 0)
 
 
 @inner
@@ -190,7 +181,7 @@ def _offer(graph: Graph, trees: Trees, work: Workspace, side: int, vertex: int, 
     depth, row = trees.depth, row_of(graph, vertex, side)
     known = load(depth, row)
     lanes = below(offer, known) & trees.scalars[0].live_lanes
-    if not lanes or not _may_write(trees, work, lanes):
+    if not lanes:
         return
     store(depth, row, blend(offer, lanes, known))
     if counts_hops(depth):  # in turn, so that the lanes travel together

@@ -26,7 +26,6 @@ PENDING, LOST = 0, 1
 _SCALARS = scalar_fields(
     "taken",  # the vertices that have left the ring
     "given",  # the vertices that have entered it
-    "writes_left",  # the rows of depths that this repair may still write
 )
 _PREFETCHED_ROWS = 24
 
@@ -44,7 +43,7 @@ class Workspace(NamedTuple):
 def empty_workspace(vertices: int) -> Workspace:
     return Workspace(
         ring=allocate(1 << vertices.bit_length(), np.uint32),
-        scalars=new_scalars(_SCALARS, writes_left=2**62),
+        scalars=new_scalars(_SCALARS),
         heap=empty_heap(vertices),
         lanes=allocate((vertices, 2), np.int64),
         losers=allocate(vertices, np.uint32),

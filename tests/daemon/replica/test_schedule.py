@@ -7,10 +7,8 @@ from livepath_daemon.settings import Settings
 SETTINGS = Settings(data=Path(), rebuild_after=100, rebuild_interval_seconds=1000)
 
 
-def stats(buffered_events=1, needs_rebuild=False, crowded=False):
-    return SimpleNamespace(
-        buffered_events=buffered_events, needs_rebuild=needs_rebuild, crowded=crowded
-    )
+def stats(buffered_events=1, needs_rebuild=False):
+    return SimpleNamespace(buffered_events=buffered_events, needs_rebuild=needs_rebuild)
 
 
 def starts(seconds_each, ok, until):
@@ -38,10 +36,9 @@ def test_a_graph_that_has_not_changed_is_not_built_again():
     assert not Schedule(SETTINGS).reason(0, stats(0, True), changed=False, far_behind=False)
 
 
-def test_far_behind_the_log_only_age_or_memory_starts_a_rebuild():
+def test_far_behind_the_log_only_age_starts_a_rebuild():
     schedule = Schedule(SETTINGS)
     assert not schedule.reason(0, stats(100, True), changed=True, far_behind=True)
-    assert schedule.reason(0, stats(crowded=True), changed=True, far_behind=True)
     assert schedule.reason(1000, stats(100, True), changed=True, far_behind=True)
 
 

@@ -16,7 +16,7 @@ from livepath_oracle.memory.budget import LEAST_BYTES, MIB
 from tests.support.daemon import Daemon, livepath
 from tests.support.served import raw_refusal
 
-VERTICES = 80_000
+VERTICES = 250_000
 
 
 @pytest.mark.parametrize(

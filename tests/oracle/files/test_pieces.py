@@ -4,6 +4,7 @@ import gzip
 import io
 import itertools
 import lzma
+import mmap
 import random
 
 import networkx as nx
@@ -34,6 +35,7 @@ def shrink(monkeypatch, tmp_path):
         least.share_bytes = 0
         monkeypatch.setattr(budget, "current", least)
         monkeypatch.setattr(arrays, "_LARGE_BYTES", 8)
+        monkeypatch.setattr(arrays, "_FILL_BYTES", mmap.PAGESIZE)
         monkeypatch.setattr(arrays, "PIECE", size)
         monkeypatch.setattr(parquet, "BATCH_ROWS", size)
         monkeypatch.setattr(long_lines, "PART_BYTES", size)

@@ -1,6 +1,7 @@
 """Types, keys and the window, beyond what the stateful test's small graphs reach."""
 
 import gzip
+import mmap
 import random
 import time
 
@@ -12,8 +13,8 @@ from livepath_oracle import InvalidInputError, Oracle, StoreError
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.graph.edge_model import EdgeModel
 from livepath_oracle.graph.table_records import check_table
-from livepath_oracle.memory import budget
-from livepath_oracle.store import Store, read_newest, series
+from livepath_oracle.memory import arrays, budget
+from livepath_oracle.store import series
 from tests.support.judge import check_answers, check_index, check_invariants
 from tests.support.plain_graph import Event, PlainGraph, edges_in, tick
 
@@ -129,20 +130,22 @@ def test_memory_stays_level_over_ten_windows_of_ever_new_ids_types_and_keys():
     assert max(sizes[35:]) < 1.1 * max(sizes[5:20])
 
 
-def test_a_mapped_table_moves_to_scratch_files_before_it_breaks_the_budget(tmp_path, monkeypatch):
+@pytest.mark.parametrize("share_bytes", [0, 1 << 30], ids=["on disk", "in memory"])
+def test_a_table_that_is_taken_over_grows_where_it_lies(tmp_path, monkeypatch, share_bytes):
+    monkeypatch.setattr(budget, "current", budget.Budget(budget.LEAST_BYTES, tmp_path))
+    monkeypatch.setattr(budget.current, "share_bytes", share_bytes)
+    monkeypatch.setattr(arrays, "_LARGE_BYTES", 8)
+    monkeypatch.setattr(arrays, "_FILL_BYTES", mmap.PAGESIZE)
     rng, plain = random.Random(0), PlainGraph(EVERYTHING, directed=False, weighted=True)
     rows = [random_event(rng, 0, 60)._replace(op="insert") for _ in range(300)]
-    with Store(tmp_path) as store:
-        store.publish(plain.load(rows), {})
-    monkeypatch.setattr(budget, "current", budget.Budget(budget.LEAST_BYTES, tmp_path))
-    monkeypatch.setattr(budget.current, "spare_bytes", lambda: 20 * budget.MIB)
-    engine = Engine(read_newest(tmp_path).snapshot, None, mapped=True)
-    for event, is_mapped in ((Event("insert", 1, 2, time_ms=0), True), (tick(100), False)):
-        engine.apply(plain.columns([event]), None)
-        plain.apply([event])
+    engine = Engine(plain.load(rows), None, take_over=True)
+    assert engine.stats().on_disk == (not share_bytes)
+    slices = [[random_event(rng, 0, 60 * step) for _ in range(200)] for step in range(1, 5)]
+    for events in (*slices, [tick(100)]):
+        engine.apply(plain.columns(events), None)
+        plain.apply(events)
         plain.check(engine)
         check_invariants(engine._live)
-        assert engine._live.is_mapped == is_mapped
 
 
 def test_only_a_graph_with_a_table_is_refused_by_a_release_of_the_first_format(

@@ -8,45 +8,58 @@ import os
 import random
 import resource
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import networkx as nx
 import numpy as np
 import pytest
 
+from livepath_oracle.engine import index_plan
+from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.index_plan import estimate_sizes, plan_for
-from livepath_oracle.engine.snapshot import build_snapshot
+from livepath_oracle.engine.journal import Journal
+from livepath_oracle.engine.snapshot import (
+    Parts,
+    arrays_of,
+    build_snapshot,
+    sizes_of,
+    written_bytes,
+)
 from livepath_oracle.graph.columns import as_edges, as_events
 from livepath_oracle.memory import arrays, budget, host, maps
 from livepath_oracle.store import Store
-from tests.support.judge import check_answers, check_index, follow
+from tests.support.judge import check_answers, check_index, check_invariants, follow
 from tests.support.questions import check_questions
 
 VERTICES = 400
-IDS = [number if number % 3 else f"v{number}" for number in range(VERTICES + 300)]
 
 
-class Tight(budget.Budget):
-    """No array fits its share. A test says how much of it written pages have left."""
+def id_of(number):
+    return number if number % 3 else f"v{number}"
 
-    spare = 1 << 30
 
-    def admits(self, _):
-        return False
-
-    def spare_bytes(self):
-        return self.spare
+IDS = [id_of(number) for number in range(VERTICES + 300)]
 
 
 @pytest.fixture
-def tight(tmp_path, monkeypatch):
-    tight = Tight(budget.LEAST_BYTES, tmp_path)
-    monkeypatch.setattr(budget, "current", tight)
+def give(tmp_path, monkeypatch):
+    """Set a budget with such a share, in which even little arrays count."""
     monkeypatch.setattr(arrays, "PIECE", 64)
     monkeypatch.setattr(arrays, "_LARGE_BYTES", 512)
-    monkeypatch.setattr("livepath_oracle.engine.index_plan._RESERVED_PER_BYTE", 10**6)
-    return tight
+    monkeypatch.setattr(arrays, "_FILL_BYTES", mmap.PAGESIZE)
+
+    def give(share_bytes):
+        monkeypatch.setattr(budget, "current", budget.Budget(budget.LEAST_BYTES, tmp_path))
+        budget.current.share_bytes = share_bytes
+        return budget.current
+
+    return give
+
+
+@pytest.fixture
+def tight(give):
+    return give(0)
 
 
 @contextlib.contextmanager
@@ -60,12 +73,12 @@ def files_of_at_most(size_bytes):
 
 
 class Stored:
-    def __init__(self, store, directed=False, weighted=False):
+    def __init__(self, store, directed=False, weighted=False, vertices=VERTICES):
         self.store, self.weighted, self.random = store, weighted, random.Random(1)
         self.truth = nx.DiGraph() if directed else nx.Graph()
-        shape = nx.dual_barabasi_albert_graph(VERTICES, 1, 4, 0.4, seed=1)
+        shape = nx.dual_barabasi_albert_graph(vertices, 1, 4, 0.4, seed=1)
         ends = (self.random.sample(edge, 2) for edge in shape.edges)
-        follow(self.truth, [(IDS[u], IDS[v], True, self.weight()) for u, v in ends])
+        follow(self.truth, [(id_of(u), id_of(v), True, self.weight()) for u, v in ends])
         sources, targets, weights = zip(*self.truth.edges.data("weight"), strict=True)
         snapshot = build_snapshot(
             as_edges(sources, targets, weights if weighted else None), directed=directed
@@ -99,40 +112,67 @@ def store(tmp_path):
 
 @pytest.mark.parametrize("weighted", [False, True], ids=["hops", "weights"])
 @pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
-def test_a_graph_on_disk_stays_true_as_its_written_pages_fill_the_budget(
-    tight, store, directed, weighted
+@pytest.mark.parametrize("share_bytes", [0, 80_000, 1 << 30], ids=["disk", "both", "memory"])
+def test_a_graph_stays_true_as_it_grows_wherever_it_lies(
+    give, store, share_bytes, directed, weighted
 ):
+    give(share_bytes)
     graph = Stored(store, directed, weighted)
-    engine = graph.engine
-    graph.change(20)
-    assert (engine.stats().on_disk, engine.stats().crowded) == (True, False)
-    graph.check()
+    for count in (20, 400):  # more vertices than it had room for, too
+        graph.change(count)
+        assert graph.engine.stats().on_disk == (share_bytes < 1 << 30)
+        graph.check()
+    for persist in (graph.persist, lambda snapshot, _: snapshot):
+        graph.engine.rebuild(persist)
+        graph.change(100)
+        graph.check()
 
-    tight.spare = tight.share_bytes / 3
-    graph.change(20)
-    assert engine.stats().crowded
-    graph.check()
 
-    tight.spare = 0
-    graph.change(400)  # more vertices than it had room for, too
-    assert not tight.mapped, "it moved to scratch files, whose pages cost no anonymous memory"
-    assert engine.stats().on_disk
-    graph.check()
+def files_of(engine):
+    live = engine._live
+    named = arrays_of(Parts(live.names, live.view, live.upkeep))
+    return {name for name, array in named if arrays.is_on_disk(array) and array.flags.writeable}
 
-    tight.spare = Tight.spare
-    engine.rebuild(graph.persist)
-    graph.change(20)
-    assert len(tight.mapped) == 1
-    assert not engine.stats().crowded
-    graph.check()
+
+@pytest.fixture
+def snug(give, store):
+    """A graph under the least share that is to keep it in memory, which cannot hold it twice."""
+    graph = Stored(store, vertices=5000)
+    snapshot = store.newest().snapshot
+    give(math.ceil(index_plan._RESERVED_PER_BYTE * sizes_of(snapshot).written))
+    graph.engine = Engine(snapshot, None)
+    assert not budget.current.has_room(written_bytes(snapshot))
+    return graph
+
+
+def test_a_graph_stays_in_memory_across_rebuilds_in_a_share_that_cannot_hold_two(snug):
+    for _ in range(2):
+        assert (files_of(snug.engine), snug.engine.stats().sketched) == (set(), True)
+        snug.engine.rebuild(snug.persist)
+        snug.change(20)
+    assert (files_of(snug.engine), snug.engine.stats().on_disk) == (set(), False)
+    check_invariants(snug.engine._live)
+    check_answers(snug.engine, snug.truth, [min(snug.truth, key=str)], IDS)
+
+
+def test_a_graph_moves_into_memory_once_a_reader_lets_go_of_the_old_one(snug):
+    old = snug.engine._live
+    snug.engine.rebuild(snug.persist)
+    snug.change(20)
+    assert files_of(snug.engine)
+    del old
+    snug.change(20)
+    assert not files_of(snug.engine)
+    check_invariants(snug.engine._live)
+    check_answers(snug.engine, snug.truth, [min(snug.truth, key=str)], IDS)
 
 
 def test_a_slice_that_finds_no_room_for_scratch_changes_nothing(tight, store):
     graph = Stored(store)
     graph.change(20)
-    tight.spare = 0
+    new = as_events(range(-1000, 0), [1] * 1000, [True] * 1000, None, weighted=False)
     with pytest.raises(OSError, match="scratch file"), files_of_at_most(0):
-        graph.engine.apply(as_events(["new"], ["newer"], [True], None, weighted=False), None)
+        graph.engine.apply(new, None)
     graph.check()
     graph.change(20)
     graph.check()
@@ -146,8 +186,18 @@ def test_repair_never_writes_to_the_generation(tight, store, tmp_path):
     assert {path: path.read_bytes() for path in before} == before
 
 
-def test_a_graph_far_past_the_budget_gets_trees_and_no_sketches(tight, store, monkeypatch):
-    monkeypatch.setattr("livepath_oracle.engine.index_plan._SKETCHED_BUDGETS", 1e-6)
+def test_sketches_that_were_built_under_a_larger_budget_are_left_out(give, store):
+    graph = Stored(store)
+    assert graph.engine.stats().sketched
+    give(0)
+    graph.engine = Engine(store.newest().snapshot, None)
+    stats = graph.engine.stats()
+    assert (stats.sketched, stats.size_bytes["inverses"], stats.needs_rebuild) == (False, 0, False)
+    graph.change(50)
+    graph.check()
+
+
+def test_a_graph_past_the_budget_gets_trees_and_no_sketches(tight, store, monkeypatch):
     graph = Stored(store)
     graph.change(50)
     stats = graph.engine.stats()
@@ -187,6 +237,17 @@ def test_ingest_waits_for_a_rebuild_once_the_journal_is_full(tight, store):
     graph.check()
 
 
+def test_ingest_goes_on_as_soon_as_a_full_journal_has_been_replayed(tight, store):
+    live, journal = Stored(store).engine._live, Journal()
+    tight.journal_bytes = 1
+    journal.add(1, as_events(["new"], ["newer"], [True], None, weighted=False), repair=True)
+    with ThreadPoolExecutor(1) as executor, contextlib.closing(journal):
+        room = executor.submit(journal.wait_for_room)
+        assert not wait([room], 0.05).done
+        journal.replay(live, Cancellation())
+        room.result(30)
+
+
 def test_arrays_lie_in_memory_until_the_share_is_used_and_again_once_it_is_free(
     tmp_path, monkeypatch
 ):
@@ -199,6 +260,28 @@ def test_arrays_lie_in_memory_until_the_share_is_used_and_again_once_it_is_free(
     assert not arrays.is_on_disk(arrays.allocate(size, np.uint8))
 
 
+def test_an_array_grows_where_it_lies_and_goes_on_in_a_file_past_the_budget(give):
+    give(1 << 20)
+    first = arrays.allocate(100_000, np.uint32, 7)
+    for rows, on_disk, moved in (
+        (200_000, False, False),
+        (400_000, True, False),
+        (10**6, True, True),
+    ):
+        longer = arrays.extended(first[:1000], rows)
+        assert (arrays.is_on_disk(longer), not np.shares_memory(first, longer)) == (on_disk, moved)
+        assert np.array_equal(longer, np.r_[[7] * 1000, np.zeros(rows - 1000)])
+        longer[1000:] = 1
+
+
+def test_two_and_a_half_times_a_large_graph_keep_it_in_memory():
+    for vertices, edges in ((8_600_000, 30_000_000), (10_000_000, 100_000_000)):
+        sizes = estimate_sizes(vertices, edges, directed=False, weighted=False, float_depths=False)
+        assert index_plan.least_budget_in_memory(sizes.written) <= min(
+            2.5 * sizes.written, 16 << 30
+        )
+
+
 @pytest.mark.parametrize("share_bytes", [1, 100 << 20, 1 << 30, 50 << 30])
 def test_the_budget_that_is_advised_for_a_share_has_it(share_bytes):
     limit = budget.limit_for(share_bytes)
@@ -209,7 +292,7 @@ def test_the_budget_that_is_advised_for_a_share_has_it(share_bytes):
 def test_a_disk_without_room_for_scratch_is_an_error_that_names_the_folder(tmp_path):
     cause = f"scratch file of .* in {tmp_path}"
     with pytest.raises(OSError, match=cause) as caught, files_of_at_most(1 << 30):
-        maps.scratch((1 << 30) + mmap.PAGESIZE, tmp_path)
+        maps.Region(2 << 30).add_file(2 << 30, tmp_path)
     assert caught.value.errno == errno.EFBIG
 
 

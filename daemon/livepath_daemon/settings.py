@@ -111,6 +111,10 @@ class FieldMapping:
         changed = set(self._texts()) - set(DEFAULT_MAPPING._texts())
         return {flag_of(name): text for name, text in sorted(changed)}
 
+    def op_flags(self) -> list[str]:
+        """Return those of `flags` that say where the op is and how it is spelled."""
+        return [flag for flag in self.flags() if flag == "--op-field" or flag.endswith("-words")]
+
     def _texts(self) -> Iterator[tuple[str, str]]:
         return ((name, text) for name, text in asdict(self).items() if isinstance(text, str))
 
@@ -155,11 +159,32 @@ class TopicSettings:
     kafka_oauth_scope: str | None = None
     kafka_oauth_ca: Path | None = None
     kafka_oauth_extensions: str | None = None
+    schema_registry: str | None = None  # URLs with commas; if it is set, the records are Avro
+    schema_registry_user: str | None = None
+    schema_registry_password: str | None = field(default=None, repr=False)
+    schema_registry_ca: Path | None = None
+    schema_registry_cert: Path | None = None
+    schema_registry_key: Path | None = None
 
     def record_flags(self) -> dict[str, str]:
         """Return the flags that decide what a record means and differ from their defaults."""
         format = {} if self.format == TopicSettings.format else {"--format": self.format}
-        return format | self.mapping.flags()
+        registry = {"--schema-registry": "URL"} if self.schema_registry else {}  # it may move
+        return format | registry | self.mapping.flags()
+
+    def why_read_only(self) -> str | None:
+        """Return why livepath writes no records to this topic, or None if it does."""
+        if self.format == "debezium":
+            return (
+                "the topic follows a table (--format debezium), and the database owns its edges; "
+                "change them there"
+            )
+        if self.format == "avro":
+            return (
+                "livepath does not write Avro (--format avro), since the topic's producers own its "
+                "schemas and its keys; send the events through one of them"
+            )
+        return None
 
     def for_model(self, model: Model) -> Self:
         """Return these settings with `FieldMapping.for_model`, which may raise ValueError."""

@@ -38,6 +38,14 @@ groups:
           summary: "{{ $labels.instance }} cannot read from Kafka, so its answers grow stale."
           runbook_url: docs/runbook.md#log-out-of-reach
 
+      - alert: LivepathWaitingForSchema
+        expr: livepath_waiting_for_schema == 1
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} cannot get a schema from the registry, so its answers grow stale."
+          runbook_url: docs/runbook.md#waiting-for-a-schema
+
       # The second half is for records that were rejected before the first scrape.
       - alert: LivepathRecordsRejected
         expr: >-

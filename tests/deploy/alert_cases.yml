@@ -78,6 +78,22 @@ tests:
         eval_time: 8m
         exp_samples: []
 
+  - name: a wait for a schema until it ends, but not a moment's
+    interval: 30s
+    input_series:
+      - series: livepath_waiting_for_schema{instance="outage"}
+        values: 0 1x10 0x10
+      - series: livepath_waiting_for_schema{instance="moment"}
+        values: 0x6 1 1 0x13
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 4m
+        exp_samples:
+          - {labels: '{alertname="LivepathWaitingForSchema", instance="outage"}', value: 1}
+      - expr: *firing
+        eval_time: 8m
+        exp_samples: []
+
   - name: rejected records, also before the first scrape, for a quarter of an hour
     interval: 30s
     input_series:

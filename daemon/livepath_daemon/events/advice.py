@@ -116,6 +116,7 @@ def table_advice(verdicts: Sequence[Verdict], settings: TopicSettings) -> list[s
     advice = [
         "if an end or the weight may be NULL and has a default, set "
         "replace.null.with.default=false on the key and value converters"
+        + (", or for Avro ignore.default.for.nullables=true" if settings.schema_registry else "")
     ]
     keys, ends = _key_columns(verdicts), _end_columns(settings)
     if any(not ends <= columns for columns in keys):

@@ -16,10 +16,10 @@ import msgspec
 from livepath_daemon.events.formats import as_weight
 from livepath_oracle.graph.edge_model import as_time_ms
 
-_DECIMAL = "org.apache.kafka.connect.data.Decimal"
+DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _SQL_TYPE = "__debezium.source.column.type"  # there only with column.propagate.source.type
 _PADDED_SQL_TYPES = {"BPCHAR", "CHAR", "CHARACTER", "NCHAR"}
-_MAX_DECIMAL_DIGITS = 1000  # PostgreSQL's limit on the declared precision and scale
+MAX_DECIMAL_DIGITS = 1000  # PostgreSQL's limit on the declared precision and scale
 _MAX_EXACT_FLOAT = 2**53 - 1
 # Numbers of up to 16 bytes. Those of 3 bytes have no padding, and look like words in odd case.
 _LIKE_BASE64 = re.compile(
@@ -28,13 +28,18 @@ _LIKE_BASE64 = re.compile(
     re.ASCII,
 )
 # What a number of each logical type counts, as a fraction of a millisecond.
-_TIME_UNITS_MS = {
+TIME_UNITS_MS = {
     "io.debezium.time.Date": Fraction(86_400_000),
     "io.debezium.time.Timestamp": Fraction(1),
     "io.debezium.time.MicroTimestamp": Fraction(1, 1000),
     "io.debezium.time.NanoTimestamp": Fraction(1, 1_000_000),
     "org.apache.kafka.connect.data.Date": Fraction(86_400_000),
     "org.apache.kafka.connect.data.Timestamp": Fraction(1),
+    # Avro's own.
+    "date": Fraction(86_400_000),
+    **dict.fromkeys(("timestamp-millis", "local-timestamp-millis"), Fraction(1)),
+    **dict.fromkeys(("timestamp-micros", "local-timestamp-micros"), Fraction(1, 1000)),
+    **dict.fromkeys(("timestamp-nanos", "local-timestamp-nanos"), Fraction(1, 1_000_000)),
 }
 _LIKE_DAYS = range(10_000, 50_000)  # the years 1997 to 2106
 _SEND_DECIMALS_AS_TEXT = (
@@ -124,8 +129,8 @@ def read_time_ms(cell: Any, name: str, columns: ColumnSchemas, doubts: set[str])
     if cell is None:
         return None
     column = columns.get(name, _UNDESCRIBED)
-    if type(cell) is int and column.name in _TIME_UNITS_MS:
-        return math.floor(cell * _TIME_UNITS_MS[column.name])
+    if type(cell) is int and column.name in TIME_UNITS_MS:
+        return math.floor(cell * TIME_UNITS_MS[column.name])
     if type(cell) is int and column is _UNDESCRIBED and cell in _LIKE_DAYS:
         doubts.add(
             f"{name} looks like a DATE, and is taken for seconds since 1970; for such a column, "
@@ -142,7 +147,7 @@ def _decimal_in(cell: Any, name: str, column: Schema) -> Fraction | None:
     """
     if type(cell) is dict and cell.keys() == {"scale", "value"}:
         text, scale = cell["value"], cell["scale"]
-    elif type(cell) is str and column.name == _DECIMAL:
+    elif type(cell) is str and column.name == DECIMAL:
         text, scale = cell, column.parameters.get("scale")
     else:
         return None
@@ -150,7 +155,7 @@ def _decimal_in(cell: Any, name: str, column: Schema) -> Fraction | None:
         digits, places = base64.b64decode(text, validate=True), int(str(scale))
     except (TypeError, ValueError):
         digits, places = b"", 0
-    if not digits or max(len(digits), abs(places)) > _MAX_DECIMAL_DIGITS:
+    if not digits or max(len(digits), abs(places)) > MAX_DECIMAL_DIGITS:
         raise ValueError(f"{name} {cell!r:.60} is a damaged decimal, or has too many digits")
     return int.from_bytes(digits, signed=True) / Fraction(10) ** places
 
@@ -169,5 +174,6 @@ def _doubt_default(cell: Any, name: str, column: Schema, doubts: set[str]) -> No
     if column.optional and cell is not None and cell == column.default:
         doubts.add(
             f"{name} may be NULL where a record shows its default, unless the key and value "
-            "converters have replace.null.with.default=false"
+            "converters have replace.null.with.default=false, or for Avro "
+            "ignore.default.for.nullables=true"
         )

@@ -47,7 +47,7 @@ class Decoder(Protocol):
     def decode(
         self, records: Sequence[Record], partition: int = 0, recent: Recent = NOTHING_RECENT
     ) -> Decoded:
-        """Return what the next records of a partition do. Never raises, whatever they hold.
+        """Return what the next records of a partition do. Nothing that they hold makes it raise.
 
         `recent` is the last of the `recents` that the records before them gave.
         """
@@ -128,7 +128,7 @@ class _ColumnDecoder:
         doubts = [UNLABELLED_TOMBSTONE] if any(len(one) < fewest_labels for one in labels) else []
         all_places = np.concatenate([decoded.places, np.array(places, np.int64)])
         order = all_places.argsort(kind="stable")
-        events = _joined(decoded.events, deletes, order)
+        events = joined_events(decoded.events, deletes, order)
         return Decoded(events, all_places[order], sorted(rejections), tombstones, doubts=doubts)
 
     def _parse(self, values: list[bytes]) -> tuple[list[Any], dict[int, str]]:
@@ -206,7 +206,7 @@ def _parse_each(
             return parsed, faults
 
 
-def _joined(first: Events, second: Events, order: Int64Array) -> Events:
+def joined_events(first: Events, second: Events, order: Int64Array) -> Events:
     """Return the events of both, in this order of their places in the concatenation."""
 
     def ids(one: Ids, other: Ids) -> Ids:

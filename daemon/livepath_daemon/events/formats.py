@@ -2,7 +2,7 @@
 
 Confluent's serializers put a header before a value: a zero byte and a schema id of 4 bytes, or a
 one and a GUID of 16. Neither JSON nor protobuf can begin with those bytes, so the header is skipped
-without a flag. The registry is never asked for the schema.
+without a flag. Only for Avro is the registry asked for the schema.
 """
 
 import math
@@ -25,7 +25,7 @@ _NUMBER_IN_TEXT = re.compile(r" *[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)? *
 # A level of nesting takes two bytes, so a valid value of this size is within every limit.
 SHORT_BYTES = 2 * MAX_RECORD_NESTING
 
-_HEADER_BYTES = {b"\x00": 5, b"\x01": 17}
+HEADER_BYTES = {b"\x00": 5, b"\x01": 17}
 _MAX_VARINT_BYTES = 5
 _CUT_SHORT = "it begins like a schema registry's header, but that is cut short or damaged"
 
@@ -157,13 +157,13 @@ def _nesting(json: bytes) -> int:
 
 def unframed_json(value: bytes) -> bytes:
     """Return the value without a registry's header. Raises ValueError if no JSON follows one."""
-    if not (header := _HEADER_BYTES.get(value[:1])):
+    if not (header := HEADER_BYTES.get(value[:1])):
         return value
     body = value[header:]
     if not body.lstrip().startswith(b"{"):
         raise ValueError(
             "it has a schema registry's header, and no JSON object after it; "
-            "check --format (Avro is not understood)"
+            "check --format; Avro needs --format avro and --schema-registry"
         )
     return body
 
@@ -173,7 +173,7 @@ def unframed_protobuf(value: bytes) -> bytes:
 
     For protobuf the header ends in a list: the indices of the message's type in its schema.
     """
-    if not (header := _HEADER_BYTES.get(value[:1])):
+    if not (header := HEADER_BYTES.get(value[:1])):
         return value
     count, at = _varint(value, header)
     for _ in range(count):

@@ -115,7 +115,7 @@ class JsonFormat:
         if attributes:
             parts |= attributes
             if "time" in attributes:
-                parts["time"] = _time_as_written(attributes["time"])
+                parts["time"] = time_as_written(attributes["time"])
         return self._encode(self._struct(**parts)) if self._flat else self._object_of(parts)
 
     def serialize_tick(self, time_ms: int | None) -> bytes:
@@ -125,7 +125,7 @@ class JsonFormat:
                 "this topic's records cannot be ticks: they have no op field, or the word tick "
                 "means an insert or a delete"
             )
-        return self._object_of({"op": _TICK, "time": _time_as_written(time_ms)})
+        return self._object_of({"op": _TICK, "time": time_as_written(time_ms)})
 
     def _object_of(self, parts: dict[str, Any]) -> bytes:
         """Return a JSON object with those of the parts that are not None, each in its field."""
@@ -166,7 +166,7 @@ def field_at(path: tuple[str, ...], within: Any) -> Any:
     return within
 
 
-def _time_as_written(time_ms: int | None) -> int | str | None:
+def time_as_written(time_ms: int | None) -> int | str | None:
     """Return the number itself, or text where its size would suggest another unit."""
     return time_ms if time_ms is None or time_ms in _READ_AS_MILLISECONDS else time_as_text(time_ms)
 

@@ -27,7 +27,10 @@ class WritesRefusedError(Exception):
 
 
 class Record(Protocol):
-    """What the log holds. aiokafka's records have this shape, and are passed on as they are."""
+    """What the log holds. aiokafka's records have this shape, and are passed on as they are.
+
+    Kafka's records also have `headers`, which are pairs of a name and bytes.
+    """
 
     @property
     def offset(self) -> int:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from livepath.positions import latest
 from livepath.v1.livepath_pb2 import OP_TICK, EdgeEvent
 from livepath_daemon.cycles.store import CycleStore
-from livepath_daemon.events.decode import make_decoder
+from livepath_daemon.events.avro.registry import Registry, WaitingRegistry
+from livepath_daemon.events.decode import Decoder, make_decoder
 from livepath_daemon.events.encode import as_deletes, encode_events, wall_clock_ms
 from livepath_daemon.events.rejected import RejectedRecords
 from livepath_daemon.limits import MAX_EVENTS_PER_WRITE
@@ -76,6 +77,7 @@ class Replica:
         engine: Engine[State],
         newest: tuple[int, Note],
         closing: contextlib.AsyncExitStack,
+        registry: Registry | None = None,
     ) -> None:
         self.engine = engine
         self.cycles: CycleStore | None = None  # None without --cycles
@@ -84,12 +86,7 @@ class Replica:
         self._log = log
         self._current = asyncio.Event()
         rejected = RejectedRecords(settings.data, metrics)
-        decoder = make_decoder(
-            self._records.format,
-            self._records.mapping,
-            weighted=engine.weighted,
-            directed=engine.directed,
-        )
+        decoder = _make_decoder(settings, metrics, engine, registry)
         writer = Writer(engine, decoder, rejected, metrics, self._refuse_truncate)
         self._ingest = Ingest(log, engine, writer)
         self._rebuilder = Rebuilder(engine, store, log, newest, settings, metrics)
@@ -97,6 +94,8 @@ class Replica:
         closing.callback(rejected.close)
         for part in (self._ingest, self._rebuilder, self._encoder):
             closing.push_async_callback(part.close)
+        if registry:  # before the writer's thread is awaited, which may be waiting for a schema
+            closing.callback(registry.stopping.set)
         self._closing = closing.pop_all()
 
     @classmethod
@@ -130,6 +129,10 @@ class Replica:
             note = found or startup.first_note(settings, log.name, is_empty=not generation)
             # Before the folder is bound to it, so that a mistyped topic leaves no trace.
             await log.open(note.state.bookmark)
+            registry = None
+            if settings.schema_registry:
+                registry = Registry(settings, accept_loss=settings.accept_log_loss)
+                await thread.run(registry.check_login)
 
             if generation:
                 snapshot = generation.snapshot
@@ -147,7 +150,8 @@ class Replica:
                 startup.make_engine, generation.snapshot, note.state, settings
             )
             await thread.run(warm_up_options, engine)
-            return cls(settings, metrics, store, log, engine, (generation.number, note), closing)
+            newest = generation.number, note
+            return cls(settings, metrics, store, log, engine, newest, closing, registry)
 
     async def run(self) -> None:
         """Ingest and rebuild until cancelled. Raises LogError rather than lose events or guess."""
@@ -180,11 +184,8 @@ class Replica:
         returns as soon as all are durable. Raises InvalidInputError for an invalid event or id, and
         WritesRefusedError or LogUnavailableError if the log does not take them.
         """
-        if self._records.format == "debezium":
-            raise WritesRefusedError(
-                "this daemon follows a table (--format debezium), and the database owns its "
-                "edges; change them there"
-            )
+        if refusal := self._records.why_read_only():
+            raise WritesRefusedError(refusal)
         removed = await self._ids_to_remove(remove_vertices) if remove_vertices else None
         position = await self._append(events)
         if removed:
@@ -293,6 +294,18 @@ class Replica:
                 with contextlib.suppress(RebuildError):  # logged, and answers are right without it
                     await self.rebuild()
             self._current.set()
+
+
+def _make_decoder(
+    settings: Settings, metrics: Metrics, engine: Engine[State], registry: Registry | None
+) -> Decoder:
+    records, weighted, directed = settings.records, engine.weighted, engine.directed
+    if not registry:
+        return make_decoder(records.format, records.mapping, weighted=weighted, directed=directed)
+    from livepath_daemon.events.avro.decoder import AvroDecoder  # loads fastavro
+
+    source = WaitingRegistry(registry, metrics)
+    return AvroDecoder(records, source, weighted=weighted, directed=directed)
 
 
 def _make_log(settings: Settings, metrics: Metrics, disk: Disk, *, must_exist: bool) -> Log:

@@ -76,7 +76,7 @@ def with_remembered_model(settings: Settings, snapshot: Snapshot, note: Note | N
     fields = note.named_fields if note else settings.mapping.named_fields()
     for part, given in settings.mapping.named_fields().items():
         # To Debezium, a field that is not named means something else than one of its part's name.
-        field = fields.get(part, None if settings.format == "debezium" else part)
+        field = fields.get(part, None if settings.format in ("debezium", "avro") else part)
         fact = f"takes each {part} from {field!r}" if field else f"has no field for the {part}"
         contradictions.append((given != field, fact, f"--{part}-field"))
     for is_contradicted, fact, flag in contradictions:
@@ -93,10 +93,8 @@ def check_model(settings: Settings) -> None:
             return
         if settings.window_ms is None:
             raise ValueError("--tick needs --window")
-        if records.format == "debezium":
-            raise ValueError(
-                "--tick writes to the topic, which with --format debezium is a table's"
-            )
+        if refusal := records.why_read_only():
+            raise ValueError(f"--tick writes to the topic, but {refusal}")
         format_named(records.format, records.mapping).serialize_tick(None)
     except ValueError as error:
         raise InvalidInputError(str(error)) from None

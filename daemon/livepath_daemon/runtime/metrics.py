@@ -87,6 +87,9 @@ class Metrics:
         self.unkeyed_records = self._counter(
             "unkeyed_records", "Records without a key on a topic of several partitions."
         )
+        self.waiting_for_schema = self._gauge(
+            "waiting_for_schema", "1 while ingest waits for the schema registry."
+        )
         self.sketches_repaired = self._counter(
             "sketches_repaired", "Sketches repaired after events."
         )

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import typer
@@ -38,6 +39,9 @@ def check_topic(
     config = asyncio.run(topic_config(settings))
     records = {partition: sample.records for partition, sample in samples.items()}
     verdicts, doubts = preview(records, settings, weighted=weighted, directed=directed)
+    format = settings.format
+    if any(verdict.of_table for verdict in verdicts):
+        settings = replace(settings, format="debezium")
     warnings = order_warnings(verdicts, directed=directed) if len(samples) > 1 else []
     warnings += compaction_warnings(verdicts, settings, config, directed=directed)
     warnings += retention_warnings(config, model.window_ms)
@@ -54,7 +58,7 @@ def check_topic(
     kinds = Counter(verdict.kind for verdict in verdicts)
     report = {
         "topic": settings.topic,
-        "format": settings.format,
+        "format": format,
         "partitions": len(samples),
         "offsets": sum(len(sample.offsets) for sample in samples.values()),
         "sampled": len(verdicts),

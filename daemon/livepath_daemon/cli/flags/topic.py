@@ -12,7 +12,7 @@ from livepath_daemon.runtime import addresses
 from livepath_daemon.settings import FieldMapping, TopicSettings, flag_of
 
 Sasl = Literal["plain", "scram-sha-256", "scram-sha-512", "oauthbearer"]
-Format = Literal["json", "protobuf", "debezium"]
+Format = Literal["json", "protobuf", "avro", "debezium"]
 
 
 def topic_flags(
@@ -37,6 +37,18 @@ def topic_flags(
     ] = FieldMapping.insert_words,
     delete_words: Annotated[str, flag("WORDS", "The ops that delete.")] = FieldMapping.delete_words,
     *,
+    schema_registry: Annotated[
+        str | None, flag("URL", "Holds the schemas of Avro records; several with commas.")
+    ] = None,
+    schema_registry_user: Annotated[str | None, flag("NAME", "Its user, or an API key.")] = None,
+    schema_registry_password_file: Annotated[
+        Path | None, flag("FILE", "The password. Or set LIVEPATH_SCHEMA_REGISTRY_PASSWORD.")
+    ] = None,
+    schema_registry_ca: Annotated[Path | None, flag("FILE", "The registry's authority.")] = None,
+    schema_registry_cert: Annotated[
+        Path | None, flag("FILE", "Our certificate, for mutual TLS.")
+    ] = None,
+    schema_registry_key: Annotated[Path | None, flag("FILE", "Its private key.")] = None,
     kafka_tls: Annotated[bool, flag(None, "Use TLS to the brokers.", "--kafka-tls")] = False,
     kafka_ca: Annotated[Path | None, flag("FILE", "The authority of the brokers.")] = None,
     kafka_cert: Annotated[Path | None, flag("FILE", "Our certificate, for mutual TLS.")] = None,
@@ -78,6 +90,16 @@ def topic_flags(
             insert_words=insert_words,
             delete_words=delete_words,
         ),
+        schema_registry=schema_registry,
+        schema_registry_user=schema_registry_user,
+        schema_registry_password=(
+            read_secret("schema-registry-password", schema_registry_password_file)
+            if schema_registry
+            else None
+        ),
+        schema_registry_ca=schema_registry_ca,
+        schema_registry_cert=schema_registry_cert,
+        schema_registry_key=schema_registry_key,
         kafka_tls=kafka_tls,
         kafka_ca=kafka_ca,
         kafka_cert=kafka_cert,
@@ -98,6 +120,7 @@ def topic_flags(
     _check_brokers(settings)
     _check_oauth(settings)
     _check_records(settings)
+    _check_registry(settings)
     return settings
 
 
@@ -122,6 +145,25 @@ def _check_oauth(settings: TopicSettings) -> None:
             raise ValueError(f"leave out {name}: the token comes from --kafka-oauth-token-file")
     if url := settings.kafka_oauth_url:
         _check_url("--kafka-oauth-url", url, uses_tls=bool(settings.kafka_oauth_ca))
+
+
+def _check_registry(settings: TopicSettings) -> None:
+    if not settings.schema_registry:
+        if settings.format == "avro":
+            raise ValueError("--format avro needs --schema-registry, which holds the schemas")
+        if given := _flags_given(settings, "schema_registry_"):
+            raise ValueError(f"{given[0]} needs --schema-registry")
+        return
+    if settings.format not in ("avro", "debezium"):
+        raise ValueError("--schema-registry is for Avro; add --format avro, or leave it out")
+    uses_tls = bool(settings.schema_registry_ca or settings.schema_registry_cert)
+    for url in settings.schema_registry.split(","):
+        _check_url("--schema-registry", url.strip(), uses_tls=uses_tls)
+    if bool(settings.schema_registry_user) != bool(settings.schema_registry_password):
+        raise ValueError(
+            "--schema-registry-user goes together with a password in "
+            "--schema-registry-password-file or LIVEPATH_SCHEMA_REGISTRY_PASSWORD"
+        )
 
 
 def _flags_given(settings: TopicSettings, prefix: str) -> list[str]:
@@ -158,5 +200,5 @@ def _check_records(settings: TopicSettings) -> None:
     for name in settings.mapping.flags():
         if settings.format == "protobuf":
             raise ValueError(f"{name} is for JSON; --format protobuf always reads an EdgeEvent")
-        if settings.format == "debezium" and (name == "--op-field" or name.endswith("-words")):
+        if settings.format == "debezium" and name in settings.mapping.op_flags():
             raise ValueError(f"leave out {name}: --format debezium knows Debezium's operations")

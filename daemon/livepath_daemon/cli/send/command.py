@@ -63,8 +63,8 @@ def send(
         raise typer.BadParameter(f"{error}{hint}") from None
     if paced and topic.kafka:
         raise typer.BadParameter("--paced needs a daemon to keep pace with; leave out --kafka")
-    if topic.format == "debezium":
-        raise typer.BadParameter("Debezium's topic follows a table; change the edges there")
+    if refusal := topic.why_read_only():
+        raise typer.BadParameter(refusal)
     piped = file is None or str(file) == "-"
     name = "standard input" if piped else str(file)
     stream = open(0 if piped else name, "rb", closefd=not piped)  # noqa: SIM115

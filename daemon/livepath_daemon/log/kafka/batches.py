@@ -147,7 +147,7 @@ def _records_from(offset: int, data: memoryview, most: int) -> list[Record]:
     try:
         return wanted(batch)
     except UnicodeDecodeError:
-        return wanted(_read_headerless(data))
+        return wanted(_read_slowly(data))
 
 
 def _kafka_batches(fetched: Fetched) -> Iterator[tuple[Any, memoryview]]:
@@ -173,10 +173,11 @@ class _Record(NamedTuple):
     timestamp: int
     key: bytes | None
     value: bytes | None
+    headers: list[tuple[str, bytes | None]]
 
 
-def _read_headerless(data: memoryview) -> Iterator[Record]:
-    """Yield the records of an uncompressed batch, and skip their headers.
+def _read_slowly(data: memoryview) -> Iterator[Record]:
+    """Yield the records of an uncompressed batch, whatever the names of their headers.
 
     aiokafka fails a whole batch for a header whose name is not UTF-8, although Kafka stores any
     bytes there. This is far slower than aiokafka, so it is for such batches only.
@@ -190,9 +191,15 @@ def _read_headerless(data: memoryview) -> Iterator[Record]:
         later_ms, at = decode_varint(body, at + 1)  # past a byte of attributes
         further, at = decode_varint(body, at)
         key, at = _field(body, at)
-        value, _ = _field(body, at)
+        value, at = _field(body, at)
+        count, at = decode_varint(body, at)
+        headers = []
+        for _ in range(count):
+            name, at = _field(body, at)
+            content, at = _field(body, at)
+            headers.append(((name or b"").decode(errors="replace"), content))
         timestamp = batch.max_timestamp if is_broker_time else batch.first_timestamp + later_ms
-        yield _Record(batch.base_offset + further, timestamp, key, value)
+        yield _Record(batch.base_offset + further, timestamp, key, value, headers)
 
 
 def _field(body: bytearray, at: int) -> tuple[bytes | None, int]:

@@ -46,6 +46,10 @@ def test_header_whose_name_is_not_utf8_does_not_stop_the_reading(topic, monkeypa
         reader.read_to({0: len(records)})
     read = [(r.offset, r.timestamp, r.key, r.value) for _, r in reader.records]
     assert read[1:] == [(1 + at, 1000 + at, *record) for at, record in enumerate(records)]
+    headers = [
+        list(record.headers) for _, record in reader.records[2:4]
+    ]  # Avro's schema may be there
+    assert headers == [[], [("caf\ufffd", b"x")]]
     with Reader(topic, reader.bookmark) as again:  # which fetches the last record once more
         again.read_to(topic.produce(numbered(1), 0))
     assert again.values == [b"value 0"]

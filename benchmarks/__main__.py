@@ -35,6 +35,7 @@ PARTS = (
     "serving",
     "database",
     "ingest",
+    "avro",
     "treemap",
     "oracles",
 )
@@ -82,6 +83,7 @@ def main() -> None:
         ("serving", serving.run, cases[0]),
         ("database", serving.beside_a_database, smallest),
         ("ingest", ingest.run, cases[0]),
+        ("avro", ingest.avro_beside_json, cases[0]),
     ):
         if name in arguments.only:
             with tempfile.TemporaryDirectory(prefix="livepath-") as folder:

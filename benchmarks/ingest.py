@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import uvloop
 from benchmarks import baseline
 from benchmarks.graphs import Case, Churn, churn
 from benchmarks.load import can_make_calls, make_calls
-from benchmarks.producing import PARTITIONS, bare_fetch_rate, batches_of, send
+from benchmarks.producing import PARTITIONS, as_json, avro_writer, bare_fetch_rate, batches_of, send
 from benchmarks.report import Report, figure, require
 from benchmarks.serving import distance_requests, server_of
 from benchmarks.timing import timed
@@ -24,6 +24,7 @@ from livepath_daemon.replica.ingest import FAR_BEHIND_RECORDS
 from livepath_daemon.replica.writer import SLICE_SECONDS
 from livepath_oracle.memory.arrays import AnyArray, BoolArray
 from tests.support.daemon import Daemon, eventually
+from tests.support.registry import LightRegistry
 from tests.support.topics import Topic
 
 _BACKLOG_RECORDS = 2_000_000
@@ -39,7 +40,7 @@ def run(case: Case, folder: Path, report: Report) -> None:
         return
     if not can_make_calls():
         return
-    changes = churn(case, min(FAR_BEHIND_RECORDS * 9 // 10, len(case.rows) // 10))
+    changes = _churn_of(case)
     case.build(changes.before).save(folder / "data")
     broker = Broker(folder, free_port())
     try:
@@ -54,6 +55,44 @@ def run(case: Case, folder: Path, report: Report) -> None:
     finally:
         broker.kill()
     report.table(f"Kafka, {case.name}", ("", "Measured"), figures.items())
+
+
+def avro_beside_json(case: Case, folder: Path, report: Report) -> None:
+    """Catch up with the same backlog in each format."""
+    if missing := missing_tools():
+        print(f"\nAVRO IS NOT MEASURED: there is no {' and no '.join(missing)}.")
+        return
+    changes = _churn_of(case)
+    events, inserts = _there_and_back(changes, _BACKLOG_RECORDS)
+    graph, broker, rates = case.build(changes.before), Broker(folder, free_port()), {}
+    with LightRegistry() as registry, ExitStack() as ending:
+        ending.callback(broker.kill)
+        broker.start()
+        for format, spell, flags in (
+            ("json", as_json, ()),
+            ("avro", avro_writer(registry), ("--schema-registry", registry.url)),
+        ):
+            graph.save(folder / format)
+            topic = Topic(broker.address, format)
+            topic.create(PARTITIONS)
+            send(topic, batches_of(topic, events, inserts, 1000, spell))
+            flags = (
+                folder / format,
+                *topic.flags,
+                "--format",
+                format,
+                *flags,
+                "--log-level=warning",
+            )
+            rates[format], _ = _read_backlog(case, changes, len(events), flags)
+    share = rates["avro"] / rates["json"]
+    report.target("Catching up with Avro", "a third of JSON's rate", f"{share:.0%}", share >= 1 / 3)
+    rows = [(format, figure(rate)) for format, rate in rates.items()]
+    report.table(f"Catching up, {case.name}", ("Format", "Records a second"), rows)
+
+
+def _churn_of(case: Case) -> Churn:
+    return churn(case, min(FAR_BEHIND_RECORDS * 9 // 10, len(case.rows) // 10))
 
 
 def _there_and_back(changes: Churn, records: float) -> tuple[AnyArray, BoolArray]:
@@ -77,19 +116,28 @@ def _check(case: Case, rows: AnyArray, daemon: Daemon) -> None:
     require(np.allclose(found, baseline.distances(graph, *pairs)), "the graph behind Kafka")
 
 
+def _read_backlog(
+    case: Case, changes: Churn, records: int, flags: tuple[object, ...]
+) -> tuple[float, float]:
+    """Returns the records a second, and the seconds from their end until the daemon is ready."""
+    with Daemon(*flags, ready=False) as daemon:
+        first, began = eventually(lambda: _applied(daemon.client), 600), time.perf_counter()
+        eventually(lambda: _applied(daemon.client) == records, 600)
+        rate = (records - first) / (time.perf_counter() - began)
+        require(first < records / 2, "the backlog was mostly gone before the daemon answered")
+        rebuilt = timed(daemon.wait_until_ready).seconds
+        require(daemon.client.status().rejected_records == 0, "the backlog's records")
+        _check(case, changes.before, daemon)
+    return rate, rebuilt
+
+
 def _catch_up(
     case: Case, changes: Churn, topic: Topic, flags: tuple[object, ...], report: Report
 ) -> dict[str, str]:
     events, inserts = _there_and_back(changes, _BACKLOG_RECORDS)
     send(topic, batches_of(topic, events, inserts, 1000))
     bare = max(uvloop.run(bare_fetch_rate(topic, len(events))) for _ in range(2))
-    with Daemon(*flags, ready=False) as daemon:
-        first, began = eventually(lambda: _applied(daemon.client), 600), time.perf_counter()
-        eventually(lambda: _applied(daemon.client) == len(events), 600)
-        rate = (len(events) - first) / (time.perf_counter() - began)
-        require(first < len(events) / 2, "the backlog was mostly gone before the daemon answered")
-        rebuilt = timed(daemon.wait_until_ready).seconds
-        _check(case, changes.before, daemon)
+    rate, rebuilt = _read_backlog(case, changes, len(events), flags)
     goal = "50% of a bare fetch loop"
     report.target("Catching up from Kafka", goal, f"{rate / bare:.0%}", rate >= bare / 2)
     return {

@@ -1,20 +1,54 @@
 """Edge events as Kafka batches, made before the clock starts so that sending them costs little."""
 
 import asyncio
+import functools
+import io
+import json
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import fastavro
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.producer.message_accumulator import BatchBuilder
 
 from livepath_oracle.memory.arrays import AnyArray, BoolArray
+from tests.support.registry import LightRegistry, record_schema
 from tests.support.topics import Topic
 
 PARTITIONS = 3
 Batch = tuple[int, BatchBuilder]  # a partition, and records for it
+Spelling = Callable[[int, int, float | None, bool], bytes]  # the ends, the weight, is it an insert
 
 
-def batches_of(topic: Topic, rows: AnyArray, inserts: BoolArray, size: int) -> list[Batch]:
+def as_json(source: int, target: int, weight: float | None, insert: bool) -> bytes:
+    return b'{"op":"%s","source":%d,"target":%d%s}' % (
+        b"insert" if insert else b"delete",
+        source,
+        target,
+        b"" if weight is None else b',"weight":%r' % weight,
+    )
+
+
+def avro_writer(registry: LightRegistry) -> Spelling:
+    """The same events in Avro, with a schema that it registers."""
+    op = {"type": "enum", "name": "Op", "symbols": ["insert", "delete"]}
+    schema = record_schema("Edge", op=op, source="long", target="long", weight=["null", "double"])
+    id = registry.register("edges-value", {"schema": json.dumps(schema)})["id"]
+    parsed = fastavro.parse_schema(schema)
+
+    @functools.cache  # the events repeat
+    def write(source: int, target: int, weight: float | None, insert: bool) -> bytes:
+        op, body = "insert" if insert else "delete", io.BytesIO()
+        event = {"op": op, "source": source, "target": target, "weight": weight}
+        fastavro.schemaless_writer(body, parsed, event)
+        return b"\0" + id.to_bytes(4) + body.getvalue()
+
+    return write
+
+
+def batches_of(
+    topic: Topic, rows: AnyArray, inserts: BoolArray, size: int, spell: Spelling = as_json
+) -> list[Batch]:
     """In the order in which they fill. All events of an edge go to one partition."""
 
     async def build() -> list[Batch]:
@@ -24,12 +58,7 @@ def batches_of(topic: Topic, rows: AnyArray, inserts: BoolArray, size: int) -> l
                 {partition: producer.create_batch() for partition in range(PARTITIONS)},
             )
             for (source, target, *weight), insert in zip(rows.tolist(), inserts, strict=True):
-                value = b'{"op":"%s","source":%d,"target":%d%s}' % (
-                    b"insert" if insert else b"delete",
-                    source,
-                    target,
-                    b',"weight":%r' % weight[0] if weight else b"",
-                )
+                value = spell(int(source), int(target), weight[0] if weight else None, insert)
                 partition = int(source + target) % PARTITIONS
                 filling[partition].append(
                     timestamp=None, key=b"%d %d" % (source, target), value=value

@@ -35,7 +35,7 @@ test: .venv/dev
 	$(MAKE) --no-print-directory --jobs=3 --output-sync --keep-going test-oracle test-kafka test-others
 
 kernels-%: .venv/dev
-	$(BIN)/python -c 'from livepath_daemon.replica.startup import prepare_kernels; prepare_kernels(float_depths=$*)'
+	$(BIN)/python -c 'from livepath_oracle.engine.warm_up import Kind, warm_up; warm_up(Kind(weighted=$*))'
 
 # Kernels check no bounds, so the stateful test runs once more with numba checking them.
 test-oracle: .venv/dev

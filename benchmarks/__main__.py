@@ -21,7 +21,7 @@ from benchmarks import (
     window,
 )
 from benchmarks.report import Report
-from livepath_oracle.engine.warm_up import warm_up
+from livepath_oracle.engine.warm_up import Kind, warm_up
 
 PARTS = (
     "queries",
@@ -50,7 +50,7 @@ def main() -> None:
     if arguments.graphs and not any(arguments.graphs.glob("*")):
         parser.error(f"{arguments.graphs} is not a folder with graphs in it")
     for weighted in (False, True):
-        warm_up(float_depths=weighted)
+        warm_up(Kind(weighted=weighted))
     cases = [
         *(graphs.from_folder(arguments.graphs) if arguments.graphs else ()),
         *graphs.generated(),

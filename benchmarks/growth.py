@@ -13,7 +13,7 @@ from benchmarks.report import Report, figure, micros
 from benchmarks.timing import side_by_side
 from benchmarks.updates import apply_churn, build_and_open_seconds
 from livepath_oracle.answers import Mode
-from livepath_oracle.engine.warm_up import warm_up
+from livepath_oracle.engine.warm_up import Kind, warm_up
 from livepath_oracle.graph.columns import as_pairs
 
 _EVENTS, _PAIRS = 100_000, 20_000
@@ -30,7 +30,7 @@ class Costs(NamedTuple):
 
 
 def measure(edges: int) -> Costs:
-    warm_up(float_depths=False)
+    warm_up(Kind())
     generated_social(1000)
     before = _peak_bytes()
     case = generated_social(edges)

@@ -9,7 +9,6 @@ import sys
 from collections.abc import Callable
 
 from livepath_daemon import limits
-from livepath_daemon.codec import scan
 from livepath_daemon.console.announce import announce_addresses
 from livepath_daemon.console.progress import ProgressDisplay
 from livepath_daemon.replica.replica import Replica
@@ -67,22 +66,28 @@ async def serve(settings: Settings) -> None:
 async def _run(
     settings: Settings, metrics: Metrics, endpoint: Endpoint, monitoring: Monitoring
 ) -> None:
-    with ProgressDisplay() as progress:
+    def show_progress() -> ProgressDisplay:
+        """A slow start is always explained, and a later rebuild unless --log-level forbids it."""
+        is_quiet = monitoring.ready and not logger.isEnabledFor(logging.INFO)
+        return ProgressDisplay(metrics.progress, is_quiet=is_quiet)
+
+    with show_progress() as progress:
         replica = await Replica.open(settings, metrics, progress)
     logger.info("%s", sizing.describe_index(replica.engine.stats()))
     metrics.registry.register(Gauges(replica, settings.data))
     try:
         async with task_group() as tasks:
-            tasks.create_task(replica.run())
-            await asyncio.to_thread(scan.warm_up)
+            tasks.create_task(replica.run(show_progress))
             gc.collect()
             gc.freeze()  # numba leaves so many objects that each full collection would be a pause
             # No answer may come from before a Write that the embedded log acknowledged. With
             # Kafka, queries go on without the broker, and `at_least` is the way to wait.
             if not settings.kafka:
-                await _catch_up(replica, until=lambda: not replica.status().lag)
+                await _catch_up(replica, metrics, until=lambda: not replica.status().lag)
             endpoint.answer_from(replica)
-            await _catch_up(replica, until=tasks.create_task(replica.wait_until_current()).done)
+            await _catch_up(
+                replica, metrics, until=tasks.create_task(replica.wait_until_current()).done
+            )
             endpoint.report_ready()
             monitoring.ready = True
             status = replica.status()
@@ -91,13 +96,13 @@ async def _run(
         await replica.close()
 
 
-async def _catch_up(replica: Replica, until: Callable[[], bool]) -> None:
-    with ProgressDisplay() as progress:
-        most = 0
-        while not until():
-            if lag := replica.status().lag:
-                most = max(most, lag)
-                progress("reading the log", most - lag, most)
-            elif lag == 0:
-                progress("building the index", 0, 0)
+async def _catch_up(replica: Replica, metrics: Metrics, until: Callable[[], bool]) -> None:
+    while not until():
+        if most := replica.status().lag:
+            with ProgressDisplay(metrics.progress) as progress:
+                while not until() and (lag := replica.status().lag):
+                    most = max(most, lag)
+                    progress("reading the log", most - lag, most)
+                    await asyncio.sleep(_POLL_SECONDS)
+        else:
             await asyncio.sleep(_POLL_SECONDS)

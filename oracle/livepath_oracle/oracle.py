@@ -16,9 +16,20 @@ from livepath_oracle.engine.cleanup import with_cleanup
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.engine.terms import Terms
+from livepath_oracle.engine.warm_up import Kind, answer_pairs, jobs_of
 from livepath_oracle.errors import InvalidInputError, StoreError
 from livepath_oracle.files.options import Options
-from livepath_oracle.graph.columns import Column, Events, Id, as_edges, as_events, as_ids, as_pairs
+from livepath_oracle.graph.assemble import EdgeList
+from livepath_oracle.graph.columns import (
+    Column,
+    Edges,
+    Events,
+    Id,
+    as_edges,
+    as_events,
+    as_ids,
+    as_pairs,
+)
 from livepath_oracle.graph.edge_model import (
     MAX_AHEAD_MS,
     MAX_TYPE_BYTES,
@@ -31,6 +42,7 @@ from livepath_oracle.graph.edge_model import (
     as_times_ms,
 )
 from livepath_oracle.graph.table_changes import EDGES_BUILT_PER_REPAIR
+from livepath_oracle.kernels.preparation import Preparation
 from livepath_oracle.memory.arrays import Int64Array, Snapshot
 from livepath_oracle.store import Store, read_newest
 
@@ -92,7 +104,7 @@ class Oracle:
         edges, model = as_edges(sources, targets, weights), as_model(**options)
         attributes = _as_attributes(model, len(edges.sources.values), types, keys, times)
         edges = edges._replace(attributes=attributes)
-        return cls(build_snapshot(edges, directed=bool(directed), model=model))
+        return cls(_build(edges, directed=bool(directed), model=model))
 
     # The readers are imported on use: they load pyarrow, which an oracle does not otherwise need.
 
@@ -121,7 +133,7 @@ class Oracle:
         file = read_graph(Path(path), asked)
         for warning in file.warnings:
             warnings.warn(f"{path}: {warning}", stacklevel=2)
-        return cls(build_snapshot(file.edges, directed=bool(directed), model=model))
+        return cls(_build(file.edges, directed=bool(directed), model=model))
 
     @classmethod
     def from_frame(
@@ -159,7 +171,7 @@ class Oracle:
         edges = frame_edges(frame, asked)
         for warning in missing_attributes(edges, asked):
             warnings.warn(f"the frame: {warning}", stacklevel=2)
-        return cls(build_snapshot(edges, directed=bool(directed), model=asked.model))
+        return cls(_build(edges, directed=bool(directed), model=asked.model))
 
     @classmethod
     def from_networkx(
@@ -186,7 +198,7 @@ class Oracle:
         model, names = as_model(**options), {"type": type, "key": key, "time": time}
         parts = {part: names[part] for part in Options(model=model).parts}
         edges = networkx_edges(graph, weight, parts)
-        return cls(build_snapshot(edges, directed=graph.is_directed(), model=model))
+        return cls(_build(edges, directed=graph.is_directed(), model=model))
 
     @classmethod
     def from_scipy(
@@ -204,7 +216,7 @@ class Oracle:
         from livepath_oracle.files.objects import matrix_edges
 
         edges = matrix_edges(matrix, weighted=weighted)
-        return cls(build_snapshot(edges, directed=bool(directed), model=as_model(**options)))
+        return cls(_build(edges, directed=bool(directed), model=as_model(**options)))
 
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> Self:
@@ -504,6 +516,13 @@ def as_model(
     return EdgeModel(
         bool(typed), bool(parallel), None if window is None else as_duration_ms(window)
     )
+
+
+def _build(edges: Edges | EdgeList, *, directed: bool, model: EdgeModel) -> Snapshot:
+    """Build the index. If its kernels must compile, a helper compiles the queries' meanwhile."""
+    kind = Kind(weighted=edges.weights is not None)
+    with Preparation(jobs_of([answer_pairs], kind)).helped():
+        return build_snapshot(edges, directed=directed, model=model)
 
 
 def _as_attributes(

@@ -46,6 +46,14 @@ def eventually(condition, seconds=60):
     return value
 
 
+def is_running(pid):
+    """False also for a process that has ended, but that nobody has waited for."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
 def freeze(process):
     """Until SIGCONT. The signal alone returns while some of its threads still run."""
     process.send_signal(signal.SIGSTOP)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from livepath_oracle.engine.warm_up import Kind
 from livepath_oracle.kernels.compiling import kernel
 from livepath_oracle.memory.arrays import ByteArray, Int64Array
 
@@ -34,7 +35,7 @@ def gather(message: bytes | ByteArray, number: int, most_sizes: int = 0) -> Fiel
     return Field(occurrences, joined[:size_bytes], sizes[:occurrences])
 
 
-def warm_up() -> None:
+def warm_up(_: Kind) -> None:
     """Compile or load the kernels of this file."""
     gather(b"", 1)
 

@@ -10,10 +10,9 @@ Every message here has gRPC's five bytes before it.
 import numpy as np
 
 from livepath_oracle.answers import Outcome
-from livepath_oracle.engine.engine import Engine
-from livepath_oracle.engine.snapshot import build_snapshot
+from livepath_oracle.engine.warm_up import Kind, empty_engine
 from livepath_oracle.graph.adjacency import ANCHOR, row_of
-from livepath_oracle.graph.columns import MAX_ID_BYTES, Ids, as_edges, find_numbers
+from livepath_oracle.graph.columns import MAX_ID_BYTES, Ids, find_numbers
 from livepath_oracle.graph.names import Names, find_all
 from livepath_oracle.kernels.compiling import brief_kernel, inner
 from livepath_oracle.kernels.instructions import as_int64, prefetch
@@ -29,11 +28,8 @@ _MOST_NUMBER_BYTES = 20
 _NOT_ANSWERED = 0  # no outcome
 
 
-def warm_up(*, weighted: bool) -> None:
-    """Compile or load the kernels for an index with this type of depths."""
-    engine = Engine(
-        build_snapshot(as_edges([0], [1], [1] if weighted else None), directed=False), None
-    )
+def warm_up(kind: Kind) -> None:
+    """Compile or load the kernels of this file."""
     text, numbers = np.zeros(0, np.uint8), np.zeros(1, np.int64)
 
     def run(searcher: Searcher, _: None) -> None:
@@ -41,7 +37,7 @@ def warm_up(*, weighted: bool) -> None:
         read_run(packed, text, 0, 0, np.zeros((3, 0), np.int64))
         write_responses(packed, 0, text, text, numbers, numbers)
 
-    engine.try_searcher(run)
+    empty_engine(kind).try_searcher(run)
 
 
 @brief_kernel

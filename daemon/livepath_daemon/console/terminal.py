@@ -82,6 +82,6 @@ def log_to_stderr(level: str, format: LogFormat = "text") -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     for name in ("livepath_daemon", "livepath_oracle"):
         logging.getLogger(name).setLevel(level.upper())
-    for name in ("livepath_daemon.replica.startup", "livepath_daemon.console.progress"):
+    for name in ("livepath_daemon.replica.kernels.start", "livepath_daemon.console.progress"):
         logging.getLogger(name).setLevel(logging.INFO)  # a slow start is always explained
     logging.captureWarnings(True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from livepath_daemon.log.protocol import Log, LogUnavailableError, Position
 from livepath_daemon.replica.ingest import STOPPING
-from livepath_daemon.replica.startup import prepare_kernels
+from livepath_daemon.replica.kernels import Kernels
 from livepath_daemon.replica.state import Note, State
 from livepath_daemon.runtime.concurrency import Worker
 from livepath_daemon.runtime.metrics import Metrics
@@ -16,9 +16,9 @@ from livepath_daemon.runtime.sizing import describe_index
 from livepath_daemon.settings import Settings
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine, Stats
-from livepath_oracle.engine.snapshot import has_float_depths
+from livepath_oracle.engine.warm_up import kind_of
 from livepath_oracle.errors import StoreError
-from livepath_oracle.memory.arrays import Snapshot
+from livepath_oracle.memory.arrays import Progress, Snapshot
 from livepath_oracle.store import Store
 from livepath_oracle.store.disk import is_full
 
@@ -29,6 +29,8 @@ _FIRST_RETRY_SECONDS = 1
 _MAX_RETRY_SECONDS = 60
 
 Request = asyncio.Future[tuple[int, Position]]
+# Gives a context that lasts for one rebuild, and may take its progress.
+ShowProgress = Callable[[], contextlib.AbstractContextManager[Progress | None]]
 
 logger = logging.getLogger(__name__)
 
@@ -87,6 +89,7 @@ class Rebuilder:
     def __init__(
         self,
         engine: Engine[State],
+        kernels: Kernels,
         store: Store,
         log: Log,
         newest: tuple[int, Note],
@@ -95,6 +98,7 @@ class Rebuilder:
     ) -> None:
         self.generation, self._note = newest  # of the snapshot that the engine uses
         self._engine = engine
+        self._kernels = kernels
         self._store = store
         self._log = log
         self._folder = settings.data
@@ -108,7 +112,7 @@ class Rebuilder:
         self._requests: list[Request] = []
         self._due_since: float | None = None
 
-    async def run(self, far_behind: Callable[[], bool]) -> None:
+    async def run(self, far_behind: Callable[[], bool], show_progress: ShowProgress) -> None:
         """Run rebuilds until cancelled. One that fails is logged and tried again later."""
         clock = asyncio.get_running_loop().time
         self._metrics.rebuild_due_seconds.set_function(
@@ -129,7 +133,7 @@ class Rebuilder:
                     self._due_since = clock()
                 if reason or not all(done.done() for done in self._requests):
                     async with self._busy:
-                        await self._rebuild(reason or "it was asked for", clock)
+                        await self._rebuild(reason or "it was asked for", clock, show_progress)
         finally:
             self._stopped = True
             self._cancellation.set()
@@ -160,11 +164,13 @@ class Rebuilder:
         """Wait for the rebuild's thread to end."""
         await self._thread.close()
 
-    async def _rebuild(self, reason: str, clock: Callable[[], float]) -> None:
+    async def _rebuild(
+        self, reason: str, clock: Callable[[], float], show_progress: ShowProgress
+    ) -> None:
         requests, started, older = list(self._requests), clock(), self._note
         before, failure = self._engine.stats(), None
         try:
-            self.generation, self._note = await self._thread.run(self._build)
+            self.generation, self._note = await self._thread.run(self._build, show_progress)
         except (OSError, StoreError, MemoryError) as error:
             failure = self._failure(error)
         seconds = clock() - started
@@ -182,19 +188,18 @@ class Rebuilder:
             await self._log.trim(older.position)  # the store keeps the older generation too
         self._answer(requests, failure)
 
-    def _build(self) -> tuple[int, Note]:
+    def _build(self, show_progress: ShowProgress) -> tuple[int, Note]:
         published = []
 
         def persist(snapshot: Snapshot, state: State) -> Snapshot:
             note = self._note.at(state)
             generation = self._store.publish(snapshot, note.to_json())
             published.append((generation.number, note))
-            prepare_kernels(
-                float_depths=has_float_depths(snapshot)
-            )  # a graph may have become road-like
+            self._kernels.prepare_all(kind_of(snapshot))  # it may have become road-like
             return generation.snapshot
 
-        self._engine.rebuild(persist, cancellation=self._cancellation)
+        with show_progress() as progress:
+            self._engine.rebuild(persist, progress, self._cancellation)
         return published[0]
 
     def _answer(self, requests: list[Request], failure: Exception | None) -> None:

@@ -24,7 +24,8 @@ from livepath_daemon.log.protocol import (
 )
 from livepath_daemon.replica import startup
 from livepath_daemon.replica.ingest import Ingest
-from livepath_daemon.replica.rebuild import Rebuilder, RebuildError
+from livepath_daemon.replica.kernels import Kernels
+from livepath_daemon.replica.rebuild import Rebuilder, RebuildError, ShowProgress
 from livepath_daemon.replica.state import Note, State
 from livepath_daemon.replica.ticks import tick_when_quiet
 from livepath_daemon.replica.writer import Writer
@@ -33,8 +34,7 @@ from livepath_daemon.runtime.metrics import Metrics
 from livepath_daemon.settings import NO_FIELD, Settings
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine, Stats
-from livepath_oracle.engine.snapshot import has_float_depths
-from livepath_oracle.engine.warm_up import warm_up_options
+from livepath_oracle.engine.warm_up import kind_of
 from livepath_oracle.errors import InvalidInputError
 from livepath_oracle.graph.columns import Events, Ids, as_ids
 from livepath_oracle.memory.arrays import Progress
@@ -75,11 +75,13 @@ class Replica:
         store: Store,
         log: Log,
         engine: Engine[State],
+        kernels: Kernels,
         newest: tuple[int, Note],
         closing: contextlib.AsyncExitStack,
         registry: Registry | None = None,
     ) -> None:
         self.engine = engine
+        self.kernels = kernels
         self.cycles: CycleStore | None = None  # None without --cycles
         self._settings = settings
         self._records = settings.records
@@ -89,7 +91,7 @@ class Replica:
         decoder = _make_decoder(settings, metrics, engine, registry)
         writer = Writer(engine, decoder, rejected, metrics, self._refuse_truncate)
         self._ingest = Ingest(log, engine, writer)
-        self._rebuilder = Rebuilder(engine, store, log, newest, settings, metrics)
+        self._rebuilder = Rebuilder(engine, kernels, store, log, newest, settings, metrics)
         self._encoder = Worker("encode")
         closing.callback(rejected.close)
         for part in (self._ingest, self._rebuilder, self._encoder):
@@ -116,6 +118,7 @@ class Replica:
             thread, cancellation = Worker("start"), Cancellation()
             closing.push_async_callback(thread.close)
             closing.callback(cancellation.set)
+            kernels = closing.enter_context(contextlib.closing(Kernels(settings, metrics)))
 
             generation = await thread.run(store.newest)
             metrics.damaged_generations.inc(len(store.damage))
@@ -138,26 +141,24 @@ class Replica:
                 snapshot = generation.snapshot
             else:
                 snapshot = await thread.run(
-                    startup.first_snapshot, settings, progress, cancellation
+                    startup.first_snapshot, settings, kernels, progress, cancellation
                 )
-            await thread.run(
-                partial(startup.prepare_kernels, float_depths=has_float_depths(snapshot))
-            )
+            await thread.run(kernels.prepare_first, kind_of(snapshot), progress)
             if not (generation and found):
                 generation = await thread.run(startup.claim, store, snapshot, note, settings)
             del snapshot  # the build's arrays, which the generation replaces
             engine = await thread.run(
                 startup.make_engine, generation.snapshot, note.state, settings
             )
-            await thread.run(warm_up_options, engine)
             newest = generation.number, note
-            return cls(settings, metrics, store, log, engine, newest, closing, registry)
+            return cls(settings, metrics, store, log, engine, kernels, newest, closing, registry)
 
-    async def run(self) -> None:
+    async def run(self, show_progress: ShowProgress = contextlib.nullcontext) -> None:
         """Ingest and rebuild until cancelled. Raises LogError rather than lose events or guess."""
         async with task_group() as tasks:
+            tasks.create_task(self.kernels.finish())
             tasks.create_task(self._ingest.run())
-            tasks.create_task(self._rebuilder.run(lambda: self._ingest.far_behind))
+            tasks.create_task(self._rebuilder.run(lambda: self._ingest.far_behind, show_progress))
             tasks.create_task(self._become_current())
             if tick_ms := self._settings.tick_ms:
                 ticks = tick_when_quiet(self._log, tick_ms / 1000, self.includes, self._append_tick)

@@ -1,6 +1,5 @@
 """The steps of a start: check the data folder against the settings, or fill it if it is empty."""
 
-import functools
 import logging
 import shlex
 from dataclasses import replace
@@ -8,18 +7,18 @@ from pathlib import Path
 
 import msgspec
 
-from livepath_daemon.codec import single_calls
 from livepath_daemon.events.decode import format_named
+from livepath_daemon.replica.kernels import Kernels
 from livepath_daemon.replica.state import Note, State
 from livepath_daemon.settings import ATTRIBUTE_FLAGS, Settings
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot, model_of
-from livepath_oracle.engine.warm_up import kernels_are_cached, warm_up
+from livepath_oracle.engine.warm_up import Kind
 from livepath_oracle.errors import InvalidInputError, StoreError
 from livepath_oracle.files.options import Options
 from livepath_oracle.graph.assemble import EdgeList, index_edges
-from livepath_oracle.graph.columns import as_edges, as_events
+from livepath_oracle.graph.columns import as_edges
 from livepath_oracle.graph.edge_model import EdgeModel
 from livepath_oracle.memory.arrays import Progress, Snapshot
 from livepath_oracle.static.attach import attach
@@ -127,28 +126,17 @@ def check_settings(
         )
 
 
-@functools.cache
-def prepare_kernels(*, float_depths: bool) -> None:
-    """Compile or load every kernel that the daemon needs for one type of depths."""
-    if not kernels_are_cached(float_depths=float_depths):
-        logger.info("compiling kernels for the first time; this takes a minute or so")
-    warm_up(float_depths=float_depths)
-    single_calls.warm_up(weighted=float_depths)
-
-
 def first_snapshot(
-    settings: Settings, progress: Progress | None, cancellation: Cancellation
+    settings: Settings, kernels: Kernels, progress: Progress | None, cancellation: Cancellation
 ) -> Snapshot:
     """Return the snapshot of --graph, or of an empty graph. Raises InvalidInputError."""
-    weighted = bool(settings.weighted)
-    if settings.graph:
-        edges = _read_graph(settings.graph, settings, progress)
-    else:
-        edges = index_edges(as_edges([], [], [] if weighted else None))
-    prepare_kernels(float_depths=weighted)  # after reading, so that a bad file is reported at once
-    snapshot = build_snapshot(
-        edges, progress, cancellation, directed=bool(settings.directed), model=_model(settings)
-    )
+    directed, weighted, model = bool(settings.directed), bool(settings.weighted), _model(settings)
+    with kernels.helped(Kind(directed=directed, weighted=weighted, model=model)):
+        if settings.graph:
+            edges = _read_graph(settings.graph, settings, progress)
+        else:
+            edges = index_edges(as_edges([], [], [] if weighted else None))
+        snapshot = build_snapshot(edges, progress, cancellation, directed=directed, model=model)
     del edges
     return (
         attach(snapshot, settings.static, progress, cancellation) if settings.static else snapshot
@@ -157,8 +145,6 @@ def first_snapshot(
 
 def make_engine(snapshot: Snapshot, state: State, settings: Settings) -> Engine[State]:
     """Return an engine on the snapshot, with the static oracle of --static if there is one."""
-    if not (model := model_of(snapshot)).is_plain:
-        _prepare_table_kernels(model, weighted=snapshot.facts["weighted"])
     return (
         StaticEngine(snapshot, state, settings.static)
         if settings.static
@@ -178,15 +164,6 @@ def claim(store: Store, snapshot: Snapshot, note: Note, settings: Settings) -> G
             f"cannot write a generation to {settings.data}: {error}. "
             "Make room or check the disk, then start again."
         ) from error
-
-
-@functools.cache
-def _prepare_table_kernels(model: EdgeModel, *, weighted: bool) -> None:
-    """Compile or load the kernels that change a table of edges, while no query can wait for it."""
-    edges = as_edges([0], [1], [1] if weighted else None)
-    engine = Engine(build_snapshot(edges, directed=False, model=model), 0)
-    engine.apply(as_events(["a"], ["b"], [True], [1], weighted=weighted), 0)
-    engine.rebuild(lambda snapshot, _: snapshot)
 
 
 def _read_graph(path: Path, settings: Settings, progress: Progress | None) -> EdgeList:

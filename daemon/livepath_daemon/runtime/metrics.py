@@ -79,6 +79,8 @@ class Metrics:
         build = Info("livepath_build", "The version that runs.", registry=self.registry)
         build.info({"version": version("livepath")})
         self.ready = self._gauge("ready", "1 while /readyz says so.")
+        self.kernels_ready = self._gauge("kernels_ready", "1 once no call waits for the compiler.")
+        self.progress = self._gauge("progress_ratio", "How far a stage of long work is.", "stage")
         self.events = self._counter("events", "Events, by what they did to the graph.", "kind")
         self.expired_edges = self._counter("expired_edges", "Edges that have left the window.")
         self.rejected_records = self._counter(
@@ -124,8 +126,8 @@ class Metrics:
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"livepath_{name}", meaning, labels, registry=self.registry)
 
-    def _gauge(self, name: str, meaning: str) -> Gauge:
-        return Gauge(f"livepath_{name}", meaning, registry=self.registry)
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"livepath_{name}", meaning, labels, registry=self.registry)
 
     def _histogram(self, name: str, meaning: str, buckets: tuple[float, ...]) -> Histogram:
         return Histogram(f"livepath_{name}", meaning, registry=self.registry, buckets=buckets)

@@ -42,6 +42,7 @@ class Rpcs:
     def __init__(self, replica: Replica, metrics: Metrics, read_lock: LoopReadLock) -> None:
         self._replica = replica
         self._engine = replica.engine
+        self._kernels = replica.kernels
         self._responses = responses.QueryResponses()
         self._answers_by_step = metrics.calls.answers_by_step
         self._read_lock = read_lock
@@ -69,6 +70,8 @@ class Rpcs:
             )
             return self._many(*found)
 
+        if options.further_terms:
+            await self._kernels.wait_for_all()
         return await self._run(work, options, len(sources.values))
 
     async def matrix(self, raw: bytes) -> bytes:
@@ -81,6 +84,7 @@ class Rpcs:
             )
             return self._many(*found)
 
+        await self._kernels.wait_for_all()
         return await self._run(work, options, len(sources.values) * len(targets.values))
 
     async def paths(self, raw: bytes) -> bytes:
@@ -97,6 +101,7 @@ class Rpcs:
                 )
             )
 
+        await self._kernels.wait_for_all()
         return await self._run(work, options, limit)
 
     async def nearest(self, raw: bytes) -> bytes:
@@ -107,6 +112,7 @@ class Rpcs:
             found = self._engine.nearest(source, limit, among, cancellation, **options.terms)
             return self._responses.nearest(*found)
 
+        await self._kernels.wait_for_all()
         return await self._run(work, options, limit)
 
     async def write(self, raw: bytes) -> bytes:
@@ -135,7 +141,9 @@ class Rpcs:
             await self._replica.wait_for(at_least)
         question = (request.source, request.target, mode)
         found = None
-        if not further_terms:
+        if further_terms:
+            await self._kernels.wait_for_all()
+        else:
             await self._read_lock.wait()
             found = self._engine.try_answer(
                 *question, with_path=with_path, max_distance=max_distance

@@ -62,6 +62,7 @@ class Streams:
             with self._watched_pairs.holding(len(sources.values)):
                 if options.at_least:
                     await self._replica.wait_for(options.at_least)
+                await self._replica.kernels.wait_for_all()
                 await self._follow(self._engine.watch(sources, targets, **options.terms), send)
 
     async def export(self, raw: bytes, send: Send) -> None:

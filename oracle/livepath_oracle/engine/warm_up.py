@@ -1,22 +1,27 @@
-"""Compile or load every kernel before a caller has to wait for one."""
+"""The steps that compile or load every kernel before a caller has to wait for one.
 
-import contextlib
+A step calls kernels on a tiny graph of the real one's kind. A new kernel needs a call in one of the
+steps, or a step of its own in FIRST or LATER. A step returns at once if its kind has no use for it.
+"""
+
 import functools
-import os
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from livepath_oracle.answers import Mode
 from livepath_oracle.engine.engine import Engine
-from livepath_oracle.engine.queries import State
 from livepath_oracle.engine.read_session import ReadSession
-from livepath_oracle.engine.snapshot import build_snapshot
-from livepath_oracle.graph.columns import as_edges, as_events, as_ids, as_pair
+from livepath_oracle.engine.snapshot import build_snapshot, model_of
+from livepath_oracle.graph.columns import as_edges, as_events, as_ids, as_pair, as_pairs
+from livepath_oracle.graph.edge_model import PLAIN, EdgeModel
 from livepath_oracle.graph.edge_table import ALL_TYPES
 from livepath_oracle.graph.mutate import Changes
 from livepath_oracle.graph.names import page_in
-from livepath_oracle.kernels.compiling import cache_folder
+from livepath_oracle.graph.numbering import ROAD_LIKE_HOPS
+from livepath_oracle.kernels.preparation import Job
+from livepath_oracle.memory.arrays import Snapshot
 from livepath_oracle.query.affected_pairs import find_touched
 from livepath_oracle.query.detours import detour, leaf_weights, meetings, through
 from livepath_oracle.query.matrix import meet, tell
@@ -30,65 +35,121 @@ from livepath_oracle.query.searcher import Searcher, empty_answers, questions_of
 from livepath_oracle.query.view import empty_scratch
 
 
-def kernels_are_cached(*, float_depths: bool) -> bool:
-    """Return False if `warm_up` will have to compile, which takes a while."""
-    return os.path.exists(_receipt(float_depths=float_depths))
+class Kind(NamedTuple):
+    """All that decides which kernels a graph needs, and for which types."""
+
+    directed: bool = False
+    weighted: bool = False
+    road_like: bool = False
+    model: EdgeModel = PLAIN
+
+    @property
+    def has_float_depths(self) -> bool:
+        """Whether the index holds lengths rather than hops, which changes most kernels' types."""
+        return self.weighted or self.road_like
+
+
+Step = Callable[[Kind], None]
+
+
+def kind_of(snapshot: Snapshot) -> Kind:
+    """Return the kind of the snapshot's graph."""
+    facts = snapshot.facts
+    return Kind(facts["directed"], facts["weighted"], facts["road_like"], model_of(snapshot))
+
+
+def jobs_of(steps: Iterable[Step], kind: Kind) -> list[Job]:
+    """Return a job for each step. It does its work only once in a process."""
+    return [functools.partial(_run_once, step, kind) for step in steps]
+
+
+def warm_up(kind: Kind) -> None:
+    """Compile or load, in this thread, every kernel of the engine for this kind of graph."""
+    for step in FIRST + LATER:
+        _run_once(step, kind)
+
+
+def empty_engine(kind: Kind) -> Engine[None]:
+    """Return an engine whose index has the kind's types. It needs few kernels, and no table."""
+    weights = np.zeros(0) if kind.has_float_depths else None
+    return Engine(build_snapshot(as_edges([], [], weights), directed=False), None)
+
+
+def sample_engine(kind: Kind) -> Engine[None]:
+    """Return an engine of this kind, on a ring that has the ids 0, 1 and 2."""
+    ring = np.arange(5 * ROAD_LIKE_HOPS if kind.road_like else 3)
+    edges = as_edges(ring, np.roll(ring, -1), np.ones(len(ring)) if kind.weighted else None)
+    return Engine(build_snapshot(edges, directed=kind.directed, model=kind.model), None)
+
+
+def answer_pairs(kind: Kind) -> None:
+    """Load the kernels that give a distance or a path. They take the longest to compile."""
+    engine = empty_engine(kind)
+    engine.answer(0, 1, Mode.EXACT, with_path=True)
+    engine.answers(*as_pairs([0], [1]), Mode.EXACT)
 
 
 @functools.cache
-def warm_up(*, float_depths: bool) -> None:
-    """Load the kernels for weighted and road-like graphs if `float_depths`, else for hops."""
-    engine = Engine(
-        build_snapshot(
-            as_edges([0, 1, 2], [1, 2, 0], [1] * 3 if float_depths else None), directed=False
-        ),
-        0,
-    )
-    engine.apply(as_events(["a"], ["b"], [True], [1], weighted=float_depths), 0)
-    engine.read(lambda session: session.run(_run_each_query_kernel, as_pair("a", "b")), 1, None, {})
-    engine.read(lambda session: fetch_ids(session.live.names, as_ids([])), 1, None, {})
+def _run_once(step: Step, kind: Kind) -> None:
+    step(kind)
+
+
+def _insert(engine: Engine[None]) -> None:
+    engine.apply(as_events(["a"], [0], [True], [1], weighted=engine.weighted), None)
+
+
+def _build_and_change(kind: Kind) -> None:
+    engine = sample_engine(kind)
+    engine.rebuild(lambda snapshot, _: snapshot)
+    _insert(engine)
+
+
+def _repair_index(kind: Kind) -> None:
+    """This is part of `_build_and_change`. A helper can take it while that is still building."""
+    _insert(empty_engine(kind))
+
+
+def _read_from_disk(kind: Kind) -> None:
+    empty_engine(kind).read(lambda session: fetch_ids(session.live.names, as_ids([])), 1, None, {})
     page_in(as_ids([]), np.zeros(0, np.int64))
     request_in_order(np.zeros(0, np.int64), 0)
-    engine.rebuild(lambda snapshot, _: snapshot)
-    with contextlib.suppress(OSError):
-        _receipt(float_depths=float_depths).parent.mkdir(parents=True, exist_ok=True)
-        _receipt(float_depths=float_depths).touch()
+    tell(np.zeros(0), 0.0, 0.0, empty_answers(0))  # a static oracle answers with this
 
 
-def warm_up_options(engine: Engine[State]) -> None:
-    """Load the kernels that the options of a query need on this engine's graph.
+def _answer_other_queries(kind: Kind) -> None:
+    def run_each_kernel(searcher: Searcher) -> None:
+        (source, target), none = searcher.pair, np.zeros(0, np.int64)
+        searcher.answer(Mode.EXACT.value, with_path=True)
+        meet(searcher, 0, source, 1, None)
+        if searcher.view.trees.depth.dtype == np.uint8:
+            hops_to_many(searcher.packed, 0, source, none, np.zeros(0), past_roots=False)
+        detour(searcher.packed, np.array(searcher.pair), 0, none, 0.0)
+        leaf_weights(searcher.packed, source, target)
+        meetings(searcher.packed, source, target)
+        through(searcher.packed, source, source, source)
+        no_changes = Changes(none.reshape(0, 2), np.zeros(0), np.zeros(0))
+        find_touched(searcher.packed, no_changes, 0.0, np.zeros(0, np.bool_))
 
-    A graph without direction, weights or types needs no restricted search.
-    """
+    sample_engine(kind).read(lambda one: one.run(run_each_kernel, as_pair(0, 1)), 1, None, {})
+
+
+def _answer_with_options(kind: Kind) -> None:
+    """A graph without direction, weights or types needs no restricted search."""
 
     def run_each_kernel(session: ReadSession) -> None:
         graph, none = session.live.view.graph, np.zeros(0, np.int64)
         restriction = Restriction(0, ANY_HOPS, ALL_TYPES, session.live.table)
         steps_of(graph, restriction, np.zeros(1, np.int64))
-        if engine.directed or engine.weighted or engine.model.typed:
+        if kind.directed or kind.weighted or kind.model.typed:
             questions, scratch = questions_of(none.reshape(2, 0)), empty_scratch(1, with_heap=True)
             task = Task(questions, questions, none, Mode.EXACT.value, 0.0, with_path=False)
             answer_restricted(graph, scratch, restriction, task)
             sweep_restricted(graph, scratch, restriction, 0, 0, 0.0, True, none, np.zeros(0))
 
-    engine.read(run_each_kernel, 1, None, {})
+    sample_engine(kind).read(run_each_kernel, 1, None, {})
 
 
-def _receipt(*, float_depths: bool) -> Path:
-    return cache_folder(Path(__file__)) / ("floats" if float_depths else "hops")
-
-
-def _run_each_query_kernel(searcher: Searcher) -> None:
-    """The searcher's pair must be the two ends of an edge of the core."""
-    (source, target), none = searcher.pair, np.zeros(0, np.int64)
-    searcher.answer(Mode.EXACT.value, with_path=True)
-    meet(searcher, 0, source, 1, None)
-    tell(np.zeros(0), 0.0, 0.0, empty_answers(0))
-    if searcher.view.trees.depth.dtype == np.uint8:
-        hops_to_many(searcher.packed, 0, source, none, np.zeros(0), past_roots=False)
-    detour(searcher.packed, np.array(searcher.pair), 0, none, 0.0)
-    leaf_weights(searcher.packed, source, target)
-    meetings(searcher.packed, source, target)
-    through(searcher.packed, source, source, source)
-    no_changes = Changes(none.reshape(0, 2), np.zeros(0), np.zeros(0))
-    find_touched(searcher.packed, no_changes, 0.0, np.zeros(0, np.bool_))
+# For events, rebuilds, and distances and paths without options. A helper begins with the last.
+FIRST: tuple[Step, ...] = (_build_and_change, _read_from_disk, _repair_index, answer_pairs)
+# For all other queries.
+LATER: tuple[Step, ...] = (_answer_other_queries, _answer_with_options)

@@ -11,14 +11,11 @@ from livepath_oracle import Edge, InvalidInputError, Oracle, Outcome
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
-from livepath_oracle.engine.warm_up import warm_up_options
 from livepath_oracle.errors import StoppedError
 from livepath_oracle.generate import social_graph
 from livepath_oracle.graph.columns import as_edges, as_events, as_pair, as_pairs
 from livepath_oracle.graph.edge_model import Attributes, EdgeModel, as_texts
-from livepath_oracle.query.path_edges import steps_of
-from livepath_oracle.query.restricted_pairs import FAST_ARCS, answer_from
-from livepath_oracle.query.restricted_sweep import sweep_restricted
+from livepath_oracle.query.restricted_pairs import FAST_ARCS
 from tests.support.judge import check_scratch_space
 from tests.support.questions import Watcher, check_questions
 
@@ -214,13 +211,3 @@ def test_a_cancelled_query_stops_and_leaves_nothing_behind():
     with pytest.raises(StoppedError):
         engine.paths(5, 99, 1, 10, cancellation, shortest_only=False, direction="any")
     check_scratch_space(engine)
-
-
-def test_no_query_compiles_after_the_warm_up():
-    oracle = Oracle.from_edges([0, 1], [1, 2], types=["paid", "paid"], typed=True)
-    kernels = steps_of, answer_from, sweep_restricted
-    warm_up_options(oracle._engine)
-    compiled = [list(kernel.signatures) for kernel in kernels]
-    assert len(oracle.paths(0, 2, types=["paid"], with_edges=True).routes) == 1
-    assert oracle.nearest(0, types=["paid"]).vertices == [1, 2]
-    assert [kernel.signatures for kernel in kernels] == compiled

@@ -10,6 +10,7 @@ import pytest
 from livepath_oracle import Outcome
 from livepath_oracle.answers import Mode
 from livepath_oracle.graph.adjacency import ANCHOR, check_graph
+from livepath_oracle.graph.by_weight import check_by_weight
 from livepath_oracle.graph.columns import as_pairs
 from livepath_oracle.graph.names import check_names
 from livepath_oracle.graph.table_records import check_table
@@ -92,11 +93,12 @@ def check_path(truth, pair, answer):
 
 
 def check_invariants(live):
-    graph, trees, labels, sketches, _ = live.view
+    graph, trees, labels, sketches, by_weight, _ = live.view
     check_names(live.names)
     check_graph(graph, live.size)
     if live.table:
         check_table(graph, live.table)
+    check_by_weight(graph, by_weight)
     check_depths(graph, trees, live.size)
     check_labels(graph, labels)
     check_sketches(graph, sketches)

@@ -40,7 +40,7 @@ def estimate_sizes(
     rows = vertices << directed
     return Sizes(
         vertices * 76 + rows * (140 if float_depths else 76) + edges * (27 if weighted else 9),
-        rows * (540 if float_depths else 320),
+        rows * (540 if float_depths else 320) + weighted * (rows * 12 + edges * 27),
         0 if directed else vertices * (608 if float_depths else 208),
     )
 

@@ -21,6 +21,7 @@ from livepath_oracle.engine.snapshot import (
     written_bytes,
 )
 from livepath_oracle.graph.adjacency import ANCHOR, DEGREE
+from livepath_oracle.graph.by_weight import no_lists, repair_by_weight
 from livepath_oracle.graph.columns import Events, as_events
 from livepath_oracle.graph.edge_model import MAX_LISTED_TYPES, NO_TIME, Attributes
 from livepath_oracle.graph.edge_table import ALL_TYPES, EdgeTable, type_ids
@@ -175,7 +176,7 @@ class LiveGraph:
         return None
 
     def copy_view(self, capacity: int, spare: float, resize: Resize = resized) -> View:
-        graph, trees, labels, sketches, road_like = self.view
+        graph, trees, labels, sketches, by_weight, road_like = self.view
         rows = capacity << graph.directed
         graph, trees = graph.copy(capacity, spare, resize), trees.copy(rows, resize)
         return View(
@@ -183,6 +184,7 @@ class LiveGraph:
             trees,
             labels.copy(trees.depth, resize),
             sketches.copy(rows, resize if self.sketched else _switched_off),
+            by_weight.copy(rows, spare, resize) if len(by_weight.span) else no_lists(),
             road_like,
         )
 
@@ -213,7 +215,7 @@ class LiveGraph:
 
     def size_bytes(self) -> dict[str, int]:
         """Return the bytes in use of each part. The labels are always on disk."""
-        graph, trees, labels, sketches, _ = self.view
+        graph, trees, labels, sketches, by_weight, _ = self.view
         share = self.size / len(graph.vertex)
 
         def by_vertex(*arrays: AnyArray) -> int:
@@ -230,7 +232,7 @@ class LiveGraph:
         )
         sizes = {
             "ids": 16 * self.size + self.names.ids.text.nbytes + self.names.table.nbytes,
-            "graph": by_vertex(graph.vertex) + of_lists(graph.arcs),
+            "graph": by_vertex(graph.vertex) + of_lists(graph.arcs) + of_lists(by_weight),
             "depths": by_vertex(trees.depth[:, :lanes]) + labels.stale.nbytes,
             "sketches": by_vertex(*sketches, *flags) * self.sketched,
             "inverses": of_lists(inverses),
@@ -359,10 +361,14 @@ class LiveGraph:
             self.version = next(_VERSIONS)
 
     def _repair(self, changes: Changes, events: int) -> int:
-        graph, trees, labels, sketches, _ = self.view
+        graph, trees, labels, sketches, by_weight, _ = self.view
         arcs = ARCS_PER_SLICE + ARCS_PER_EVENT * events
         repair_depths(graph, trees, self._workspace, changes, arcs)
         flag_stale_labels(graph, labels, self._workspace, changes, arcs)
+        if len(by_weight.span):
+            repaired_lists = repair_by_weight(graph, by_weight, changes)
+            if repaired_lists is not by_weight:
+                self.view = self.view._replace(by_weight=repaired_lists)
         if not self.sketched:
             return 0
         most = SKETCHES_PER_SLICE + SKETCHES_PER_EVENT * events
@@ -373,6 +379,8 @@ class LiveGraph:
         self.indexed = False
         self.view.trees.scalars["live_lanes"][0] = 0
         self.view.labels.off[0] = -1
+        if len(self.view.by_weight.span):
+            self.view = self.view._replace(by_weight=no_lists())
         rows = self.size * self.sketched << self.view.graph.directed
         self.view.sketches.radius[:rows] = self.view.sketches.near[:rows] = 0
 

@@ -9,9 +9,11 @@ from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.flattening import flatten, unflatten
 from livepath_oracle.engine.index_plan import Sizes, estimate_sizes, plan_for
 from livepath_oracle.graph.assemble import EdgeList, assemble, index_edges
+from livepath_oracle.graph.by_weight import no_lists, sort_by_weight
 from livepath_oracle.graph.columns import Edges
 from livepath_oracle.graph.edge_model import PLAIN, EdgeModel
 from livepath_oracle.graph.edge_table import EdgeTable
+from livepath_oracle.graph.lists import Lists
 from livepath_oracle.graph.names import Names
 from livepath_oracle.graph.table_building import assemble_with_table
 from livepath_oracle.memory.arrays import AnyArray, Progress, Snapshot
@@ -77,7 +79,8 @@ def build_snapshot(
         lambda share: report("growing sketches", 0.75 + share / 5),
         wanted=plan.sketches,
     )
-    view = View(graph, trees, labels, sketches, layout.road_like)
+    by_weight = _by_weight(graph.arcs, wanted=plan.sketches and not layout.road_like)
+    view = View(graph, trees, labels, sketches, by_weight, layout.road_like)
     arrays = dict(arrays_of(Parts(layout.names, view, upkeep), table))
     del arrays["view.labels.depths"]  # the records again, under another type
     facts: dict[str, Any] = {
@@ -102,9 +105,17 @@ def parts_of(snapshot: Snapshot) -> Parts:
     parents.flags.writeable = False  # one type for the kernels, mapped or not
     named["view.graph.directed"] = int(snapshot.facts["directed"])
     named["view.road_like"] = snapshot.facts["road_like"]
+    if "view.by_weight.span" not in named:  # an older release did not store them
+        arcs, facts = unflatten(Lists, named, "view.graph.arcs."), snapshot.facts
+        by_weight = _by_weight(arcs, wanted=facts["sketches"] and not facts["road_like"])
+        named.update(flatten(by_weight, "view.by_weight."))
     names, view, upkeep = unflatten(Parts, named)
     labels = view.labels.with_records(records, view.trees.depth.dtype)
     return Parts(names, view._replace(labels=labels), upkeep)
+
+
+def _by_weight(arcs: Lists, *, wanted: bool) -> Lists:
+    return sort_by_weight(arcs) if wanted and len(arcs.weights) else no_lists()
 
 
 def table_of(snapshot: Snapshot) -> EdgeTable | None:

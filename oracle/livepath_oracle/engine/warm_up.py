@@ -123,7 +123,7 @@ def _answer_other_queries(kind: Kind) -> None:
         meet(searcher, 0, source, 1, None)
         if searcher.view.trees.depth.dtype == np.uint8:
             hops_to_many(searcher.packed, 0, source, none, np.zeros(0), past_roots=False)
-        detour(searcher.packed, np.array(searcher.pair), 0, none, 0.0)
+        detour(searcher.packed, 0, np.array(searcher.pair), 0, none, 0.0)
         leaf_weights(searcher.packed, source, target)
         meetings(searcher.packed, source, target)
         through(searcher.packed, source, source, source)

@@ -204,9 +204,14 @@ def weights_of(lists: Lists, rows: Int64Array, items: Int64Array) -> FloatArray:
 
 def check_lists(lists: Lists) -> None:
     """Raise AssertionError unless every list ascends, and lies in slots of its own."""
+    check_room(lists)
+    rows, items, _ = all_entries(lists)
+    assert (np.diff(rows << 32 | items) > 0).all(), "a list is out of order"
+
+
+def check_room(lists: Lists) -> None:
+    """Raise AssertionError unless every list lies in slots of its own."""
     assert (lists.span[:, SIZE] <= lists.room).all(), "a list exceeds its room"
     starts = lists.span[lists.room > 0, START].astype(np.int64)
     ends = np.sort(starts + lists.room[lists.room > 0])
     assert (ends <= np.append(np.sort(starts)[1:], lists.used[0])).all(), "lists overlap"
-    rows, items, _ = all_entries(lists)
-    assert (np.diff(rows << 32 | items) > 0).all(), "a list is out of order"

@@ -1,5 +1,7 @@
 """Return a distance under a bound, by Dijkstra from both ends. The side with less work grows.
 
+It serves road-like graphs, and small worlds that lightest_first.py cannot search.
+
 On a road-like graph the trees' lower bounds steer it (A* with landmarks, after Goldberg and
 Harrelson). A vertex's key then gains half of its bound to the other end, and loses half of its
 bound to its own, so that the two sides search the same reweighted graph.
@@ -27,12 +29,12 @@ ARCS_PER_POP = 32  # what the heap costs, in the units of the budget
 
 @inner
 def search_lengths(
-    view: View, scratch: Scratch, source: int, seeds: int, target: int, bound: float
-) -> float:
-    """Return the distance if it is under the bound, infinity if it is not, or GAVE_UP.
+    view: View, scratch: Scratch, source: int, seeds: int, target: int, bound: float, most: int
+) -> tuple[float, float]:
+    """Return the best length under the bound, or infinity, or GAVE_UP; and a lower bound.
 
     It starts from the first `seeds` vertices that FORWARD has seen, each at its given reach, and
-    enters no barred vertex.
+    enters no barred vertex. The length is the distance, unless it was cut off after `most` arcs.
     """
     graph, trees, heap, reach = view.graph, view.trees, scratch.heap, scratch.reach
     steered = view.road_like and trees.scalars[0].live_lanes != 0
@@ -51,7 +53,9 @@ def search_lengths(
             side, seen, seen_other, lead = 1 - side, seen_other, seen, -lead
         tail, beyond = pop(heap, side), heap.keys[1 - side, 1]
         first, last = slots(graph.arcs, row_of(graph, tail, side))
-        lead += last - first
+        lead, most = lead + last - first, most - (last - first + ARCS_PER_POP)
+        if most < 0:
+            break
         if not spend(scratch, last - first + ARCS_PER_POP):
             best = GAVE_UP
             break
@@ -78,7 +82,7 @@ def search_lengths(
         if heap.size[side]:
             _prefetch_neighbours(view, scratch, side, steered)
     forget_reach(scratch, (seen_other, seen) if side else (seen, seen_other))
-    return best if best < bound else np.inf
+    return best if best < bound else np.inf, best if most >= 0 else 0.0
 
 
 @inner

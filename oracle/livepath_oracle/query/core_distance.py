@@ -1,7 +1,7 @@
 """Return two bounds on a distance in the core, from the trees, then sketches or a search.
 
-The search and the expansion never enter a live root. Every path through one is at least as long as
-the trees' upper bound, and hubs are what makes a plain search slow.
+The search never enters a live root. Every path through one is at least as long as the trees' upper
+bound, and hubs are what makes a plain search slow. FAST cuts the search off.
 
 Invariant: after every step, the true distance lies between the two bounds.
 """
@@ -13,19 +13,23 @@ from livepath_oracle.graph.adjacency import FORWARD
 from livepath_oracle.kernels.compiling import by_distance_type, inner
 from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.query.bidirectional_bfs import search_hops
-from livepath_oracle.query.bidirectional_dijkstra import search_lengths
-from livepath_oracle.query.sketch_expansion import best_meeting, direct_hit
+from livepath_oracle.query.lightest_first import search_lightest_first
+from livepath_oracle.query.sketch_expansion import direct_hit
 from livepath_oracle.query.view import (
     SEARCHED,
     THROUGH_ROOT,
     THROUGH_SKETCHES,
+    UNLIMITED,
     WITHIN_TREE,
     Scratch,
     View,
     bar_roots,
 )
-from livepath_oracle.trees.depths import counts_hops, lower_bound, upper_bound
+from livepath_oracle.trees.depths import lower_bound, upper_bound
 from livepath_oracle.trees.labels import label_bound
+
+FAST_ARCS_BY_LENGTH = 4096  # all that FAST may follow where distances are not hops
+_CLOSE_SHARE = 0.95  # FAST leaves the labels unread if its lower bound is this share of its upper
 
 
 @inner
@@ -37,23 +41,30 @@ def answer_in_core(
     Paths as long as `bound` are not looked for. Unless `trusting`, none is taken from the index.
     """
     upper, lower, covers_roots = _from_trees(view, scratch, mode, source, target, trusting)
-    if mode == Mode.ESTIMATE or lower >= min(upper, bound):
-        return upper, lower, Step.TREES
-    step, found, witness = Step.SEARCH, np.inf, THROUGH_SKETCHES
-    if mode == Mode.FAST:
+    step = Step.TREES
+    if mode == Mode.FAST and lower < min(upper, bound):
         step, (hit, at_least) = Step.SKETCHES, direct_hit(view, scratch, source, target)
-        found, lower = hit if trusting else np.inf, max(lower, at_least)
-    if lower < min(upper, bound) and found == np.inf:
+        lower = max(lower, at_least)
+        if trusting and hit < upper:
+            upper, scratch.scalars[0].witness = hit, THROUGH_SKETCHES
+    if mode != Mode.ESTIMATE and lower < min(upper, bound):
         if not covers_roots:
             bar_roots(view, scratch, barred=False)
-        found, witness = _close_gap(
+        step, scratch.seen[FORWARD, 0] = Step.SEARCH, source
+        found, proved = _close_gap(
             view.trees.depth, view, scratch, source, target, min(upper, bound), mode
         )
         if not covers_roots:
             bar_roots(view, scratch, barred=True)
-    if found < upper:
-        upper, scratch.scalars[0].witness = found, witness
-    return upper, min(upper, bound) if mode == Mode.EXACT else lower, step
+        if found < upper:
+            upper, scratch.scalars[0].witness = found, SEARCHED
+        lower = min(upper, bound) if mode == Mode.EXACT else max(lower, proved)
+    is_open = lower < (upper if mode == Mode.ESTIMATE else _CLOSE_SHARE * min(upper, bound))
+    if trusting and is_open and mode != Mode.EXACT:
+        found, tree = label_bound(view.graph, view.labels, source, target)
+        if found < upper:
+            upper, scratch.scalars[0].witness, scratch.scalars[0].tree = found, WITHIN_TREE, tree
+    return upper, lower, step
 
 
 @inner
@@ -70,32 +81,26 @@ def _from_trees(
     covers_roots = upper < np.inf or not trees.scalars[0].is_deep
     if covers_roots and (scratch.seen_by[source] or scratch.seen_by[target]):
         return upper, upper, covers_roots
-    # Over hops, the sketches find nearly all that the labels would.
-    if lower < upper and (
-        mode == Mode.ESTIMATE or (mode == Mode.FAST and not counts_hops(trees.depth))
-    ):
-        found, tree = label_bound(graph, view.labels, source, target)
-        if found < upper:
-            upper, scratch.scalars[0].witness, scratch.scalars[0].tree = found, WITHIN_TREE, tree
     return upper, lower, covers_roots
 
 
 @inner
 def _close_by_hops(
-    view: View, scratch: Scratch, source: int, target: int, bound: float, mode: int
-) -> tuple[float, int]:
-    scratch.seen[FORWARD, 0] = source
-    return search_hops(view, scratch, as_int64(1), target, bound, mode == Mode.FAST), SEARCHED
+    view: View, scratch: Scratch, _: int, target: int, bound: float, mode: int
+) -> tuple[float, float]:
+    """A length under the bound or infinity, and a lower bound that is at most the bound."""
+    return search_hops(view, scratch, as_int64(1), target, bound, mode == Mode.FAST), 0.0
 
 
 @inner
 def _close_by_lengths(
     view: View, scratch: Scratch, source: int, target: int, bound: float, mode: int
-) -> tuple[float, int]:
-    if mode == Mode.FAST:
-        return best_meeting(view, scratch, source, target, bound), THROUGH_SKETCHES
-    scratch.seen[FORWARD, 0], scratch.reach[source, FORWARD] = source, 0
-    return search_lengths(view, scratch, source, as_int64(1), target, bound), SEARCHED
+) -> tuple[float, float]:
+    most, scratch.reach[source, FORWARD] = (
+        FAST_ARCS_BY_LENGTH if mode == Mode.FAST else UNLIMITED,
+        0,
+    )
+    return search_lightest_first(view, scratch, source, as_int64(1), target, bound, most)
 
 
 _close_gap = by_distance_type(_close_by_hops, _close_by_lengths)

@@ -1,7 +1,7 @@
 """Kernels that find further paths between two vertices of the core.
 
-`detour` is one step of Yen's algorithm. `meetings` and `through` give the paths of FAST. Each
-leaves the scratch space as it found it, except for the path.
+`detour` is one step of Yen's algorithm. `meetings` and `through` give the paths of FAST over
+hops. Each leaves the scratch space as it found it, except for the path.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from livepath_oracle.kernels.compiling import by_distance_type, inner, kernel
 from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.memory.arrays import FloatArray, Int64Array
 from livepath_oracle.query.bidirectional_bfs import search_hops
-from livepath_oracle.query.bidirectional_dijkstra import search_lengths
+from livepath_oracle.query.lightest_first import search_lightest_first
 from livepath_oracle.query.path_tracing import is_allowed, trace
 from livepath_oracle.query.sketch_expansion import expand
 from livepath_oracle.query.view import (
@@ -31,12 +31,13 @@ from livepath_oracle.trees.depths import lower_bound
 
 @kernel
 def detour(
-    packed: PackedQuery, route: Int64Array, fork: int, banned: Int64Array, bound: float
+    packed: PackedQuery, most: int, route: Int64Array, fork: int, banned: Int64Array, bound: float
 ) -> float:
     """The shortest simple path that follows a route to its place `fork`, and then leaves it.
 
     Its next vertex is none of `banned`. Returns its length if under the bound, else infinity, and
-    leaves the part from the fork on as the scratch's path.
+    leaves the part from the fork on as the scratch's path. A search by length is cut off after
+    `most` arcs.
     """
     view, scratch, spur, target = packed.graph_view, packed.scratch, route[fork], route[-1]
     behind = 0.0
@@ -48,14 +49,16 @@ def detour(
     scratch.seen_by[target], seeds = 0, as_int64(0)
     begin, end = slots(view.graph.arcs, row_of(view.graph, spur, FORWARD))
     rest = min(direct, bound - behind)
-    for slot in range(begin, end):
+    for slot in range(begin, min(end, begin + most)):
         head, weight = as_int64(view.graph.arcs.items[slot]), weight_at(view.graph.arcs, slot)
         if head == target or scratch.seen_by[head] or head in banned:
             continue
         if weight + lower_bound(view.graph, view.trees, head, target) < rest:
             scratch.seen[FORWARD, seeds], scratch.walk[seeds] = head, slot
             seeds += 1
-    found = _search(view.trees.depth, view, scratch, spur, seeds, target, rest) if seeds else np.inf
+    found = np.inf
+    if seeds:
+        found = _search(view.trees.depth, view, scratch, spur, seeds, target, rest, most)
     for vertex in route:
         scratch.seen_by[vertex] = BARRED if scratch.flags[vertex] & AVOIDED else 0
     if found == GAVE_UP:
@@ -68,19 +71,21 @@ def detour(
 
 
 @inner
-def _by_hops(view: View, scratch: Scratch, _: int, seeds: int, target: int, bound: float) -> float:
+def _by_hops(
+    view: View, scratch: Scratch, _: int, seeds: int, target: int, bound: float, _most: int
+) -> float:
     return search_hops(view, scratch, seeds, target, bound - 1, sketched=False)
 
 
 @inner
 def _by_lengths(
-    view: View, scratch: Scratch, spur: int, seeds: int, target: int, bound: float
+    view: View, scratch: Scratch, spur: int, seeds: int, target: int, bound: float, most: int
 ) -> float:
     for at in range(seeds):
         scratch.reach[scratch.seen[FORWARD, at], FORWARD] = weight_at(
             view.graph.arcs, as_int64(scratch.walk[at])
         )
-    return search_lengths(view, scratch, spur, seeds, target, bound)
+    return search_lightest_first(view, scratch, spur, seeds, target, bound, most)[0]
 
 
 _search = by_distance_type(_by_hops, _by_lengths)
@@ -91,7 +96,7 @@ def meetings(packed: PackedQuery, source: int, target: int) -> tuple[Int64Array,
     """The vertices of the target's expansion, and the way through each if both ends hold it."""
     scratch = packed.scratch
     scratch.seen_by[source] = scratch.seen_by[target] = 0
-    counts = expand(packed.graph_view, scratch, source, target, np.inf)
+    counts = expand(packed.graph_view, scratch, source, target)
     vertices, lengths = np.empty(counts[1], np.int64), np.empty(counts[1])
     for at, vertex in enumerate(scratch.seen[BACKWARD, : counts[1]]):
         vertices[at] = vertex

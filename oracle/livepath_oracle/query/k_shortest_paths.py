@@ -5,8 +5,8 @@ which follows a found path to a fork and then leaves it. A class is searched onl
 is shorter than the one that it came from, so the work depends on the limit, not on the ties.
 
 FAST takes ShapeShifter's paths through the vertices at which two expansions meet, and passes over a
-meeting that lies on an earlier path. ESTIMATE has only its one. Under a restriction, FAST too is
-Yen's algorithm, with a fixed budget for each search.
+meeting that lies on an earlier path. ESTIMATE has only its one. Under a restriction, with weights
+and on roads, where sketches seldom meet, FAST too is Yen's algorithm, with each search cut off.
 
 The loops here run once for each vertex of a path that is asked for; the graph is left to kernels.
 """
@@ -23,12 +23,13 @@ import numpy as np
 from livepath_oracle.answers import Edge, Mode, Outcome, Paths, Route
 from livepath_oracle.graph.adjacency import ANCHOR
 from livepath_oracle.memory.arrays import Int64Array
+from livepath_oracle.query.core_distance import FAST_ARCS_BY_LENGTH
 from livepath_oracle.query.detours import detour, leaf_weights, meetings, through
 from livepath_oracle.query.path_edges import steps_of
 from livepath_oracle.query.restricted_pairs import Task, answer_restricted
 from livepath_oracle.query.restriction import ANY_HOPS, Restriction
-from livepath_oracle.query.searcher import UNLIMITED, HaltedError, Searcher, questions_of
-from livepath_oracle.query.view import BARRED, GAVE_UP, ROUNDING
+from livepath_oracle.query.searcher import HaltedError, Searcher, questions_of
+from livepath_oracle.query.view import BARRED, GAVE_UP, ROUNDING, UNLIMITED
 
 Found = tuple[float, list[int]]
 Detour = Callable[[Int64Array, int, Int64Array, float], float]  # as `detour`, on one searcher
@@ -62,8 +63,9 @@ def find_paths(
         # Every path shares the edges of the leaves at its ends.
         leaves = leaf_weights(searcher.packed, path[0], path[-1])
         bound = math.nextafter(longest - sum(leaves), math.inf)
-        if mode == Mode.EXACT:
-            find = functools.partial(detour, searcher.packed)
+        if mode == Mode.EXACT or searcher.view.trees.depth.dtype != np.uint8:
+            most = UNLIMITED if mode == Mode.EXACT else FAST_ARCS_BY_LENGTH
+            find = functools.partial(detour, searcher.packed, most)
             others = _by_yen(searcher, find, core, answer.distance - sum(leaves), bound, limit - 1)
         else:
             others = itertools.islice(_by_sketches(searcher, core, bound), limit)

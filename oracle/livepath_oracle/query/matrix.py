@@ -16,14 +16,13 @@ from livepath_oracle.query.one_to_many_bfs import hops_to_many
 from livepath_oracle.query.pairs import within
 from livepath_oracle.query.restricted_sweep import sweep_restricted
 from livepath_oracle.query.searcher import (
-    UNLIMITED,
     HaltedError,
     Searcher,
     blur_unreachable,
     put_answers,
     questions_of,
 )
-from livepath_oracle.query.view import WANTED, PackedQuery, bound_above
+from livepath_oracle.query.view import UNLIMITED, WANTED, PackedQuery, bound_above
 
 _LEAST_SHARED = 8  # in a shorter row, single searches are cheaper than setting up a shared one
 _TRIAL_PAIRS = 4

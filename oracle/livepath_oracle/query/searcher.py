@@ -21,6 +21,7 @@ from livepath_oracle.query.restriction import ANY_HOPS, Restriction
 from livepath_oracle.query.view import (
     AVOIDED,
     BARRED,
+    UNLIMITED,
     PackedQuery,
     Questions,
     View,
@@ -28,7 +29,6 @@ from livepath_oracle.query.view import (
     pack,
 )
 
-UNLIMITED = 2**62
 BATCH_PAIRS = 64
 _BATCH_PATH_VERTICES = 255  # of a longer path, a batch gives only the size
 # The index answers so many restricted pairs at a time, and their paths share so many places.

@@ -1,8 +1,7 @@
-"""Return an upper bound by ShapeShifter's query: a direct hit, or one expansion of each end.
+"""ShapeShifter's query: a direct hit, or one expansion of each end.
 
-To expand a sketch is to join the sketches of all its members. The two expansions meet on paths
-that the trees miss. Whatever cannot beat the bound is left out, and so are roots, since the bound
-covers every path through one. Sketches of uint8 are expanded by the search over hops instead.
+To expand a sketch is to join the sketches of all its members. Each vertex at which the two
+expansions meet gives a path. Barred members are not expanded.
 
 Invariant: each length returned is that of a path in the graph. Only sketches that are on are read.
 """
@@ -12,7 +11,7 @@ import numpy as np
 from livepath_oracle.graph.adjacency import BACKWARD, FORWARD, row_of
 from livepath_oracle.kernels.compiling import inner
 from livepath_oracle.kernels.instructions import as_int64, far
-from livepath_oracle.query.view import Scratch, View, forget_reach
+from livepath_oracle.query.view import Scratch, View
 from livepath_oracle.sketches.sketch import MAX_ENTRIES, entry_of, prefetch_sketch
 
 
@@ -31,34 +30,22 @@ def direct_hit(view: View, scratch: Scratch, source: int, target: int) -> tuple[
 
 
 @inner
-def best_meeting(view: View, scratch: Scratch, source: int, target: int, bound: float) -> float:
-    """The shortest way through a vertex of both expansions if under the bound, else infinity."""
-    counts, best = expand(view, scratch, source, target, bound), bound
-    for vertex in scratch.seen[BACKWARD, : counts[1]]:
-        length = scratch.reach[vertex, FORWARD] + scratch.reach[vertex, BACKWARD]
-        if length < best:
-            best, scratch.scalars[0].meeting = length, vertex
-    forget_reach(scratch, counts)
-    return best if best < bound else np.inf
-
-
-@inner
-def expand(view: View, scratch: Scratch, source: int, target: int, bound: float) -> tuple[int, int]:
+def expand(view: View, scratch: Scratch, source: int, target: int) -> tuple[int, int]:
     """Fill each side's `seen` and `reach`, and return how many vertices each has seen."""
     for side, end in ((FORWARD, source), (BACKWARD, target)):
         row = row_of(view.graph, end, side)
         for member in view.sketches.members[row, : held(view, row)]:
             prefetch_sketch(view.sketches, row_of(view.graph, member, side))
-    forward = _expand_side(view, scratch, FORWARD, source, bound)
-    return forward, _expand_side(view, scratch, BACKWARD, target, bound)
+    forward = _expand_side(view, scratch, FORWARD, source)
+    return forward, _expand_side(view, scratch, BACKWARD, target)
 
 
 @inner
-def _expand_side(view: View, scratch: Scratch, side: int, end: int, bound: float) -> int:
+def _expand_side(view: View, scratch: Scratch, side: int, end: int) -> int:
     sketches, reach, row, count = view.sketches, scratch.reach, row_of(view.graph, end, side), 0
     for entry in range(held(view, row)):
         member, there = sketches.members[row, entry], sketches.distances[row, entry]
-        if scratch.seen_by[member] or there >= bound:
+        if scratch.seen_by[member]:
             continue
         inner_row = row_of(view.graph, member, side)
         for at in range(held(view, inner_row)):

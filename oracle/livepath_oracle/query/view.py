@@ -13,9 +13,12 @@ from livepath_oracle.answers import Answers
 from livepath_oracle.graph.adjacency import Graph
 from livepath_oracle.graph.columns import Ids
 from livepath_oracle.graph.heap import Heap, check_heap_is_empty, clear, empty_heap
+from livepath_oracle.graph.lists import Lists
 from livepath_oracle.graph.names import Names
 from livepath_oracle.kernels.compiling import inner, kernel
+from livepath_oracle.kernels.instructions import LANES
 from livepath_oracle.memory.arrays import (
+    AnyArray,
     BoolArray,
     ByteArray,
     FloatArray,
@@ -46,8 +49,19 @@ AVOIDED, WANTED, VISITED = 1, 2, 4  # Scratch.flags
 SAME_ANCHOR, THROUGH_ROOT, WITHIN_TREE, THROUGH_SKETCHES, SEARCHED = range(5)  # the witnesses
 ROUNDING = 1e-12  # two sums of the same weights may differ by this share
 GAVE_UP = -1.0  # what a search returns when it is out of budget, or halted
+UNLIMITED = 2**62  # a budget, or a number of arcs, that no search reaches
 COPIED_ARCS = 256  # a search over hops scans this many at a time, and one more list
 BARRED = 3  # in Scratch.seen_by: both sides seem to have seen it, so neither enters it
+_VISIT = np.dtype(
+    [
+        ("length", np.float64),  # of the way to the vertex
+        ("vertex", np.uint32),
+        ("slot", np.uint32),  # of its next arc by weight
+        ("end", np.uint32),  # the slot past its last
+    ],
+    align=True,
+)
+_MOST_VISITS = 1 << 16  # for each side; a larger search is left to Dijkstra
 
 
 class View(NamedTuple):
@@ -55,7 +69,31 @@ class View(NamedTuple):
     trees: Trees
     labels: Labels
     sketches: Sketches
+    by_weight: Lists  # has rows only in a weighted small world
     road_like: bool
+
+
+class Rounds(NamedTuple):
+    """The scratch space of lightest_first.py."""
+
+    visits: AnyArray  # side -> a _VISIT for each time that it came nearer to a vertex
+    waiting: Uint32Array  # side -> the visits that have arcs left
+    midpoints: FloatArray  # beside waiting: the midpoint of each one's next arc
+    due: Uint32Array  # for each arc of this round: the visit that it leaves from,
+    heads: Uint32Array  # where it leads,
+    lengths: FloatArray  # and the length of the way there
+
+
+def _empty_rounds(visits: int) -> Rounds:
+    places = visits + 1 + LANES["float64"]  # a loop writes past the last, a vector at most
+    return Rounds(
+        visits=allocate((2, visits), _VISIT),
+        waiting=allocate((2, places), np.uint32),
+        midpoints=allocate((2, places), np.float64),
+        due=allocate(places, np.uint32),
+        heads=allocate(places, np.uint32),
+        lengths=allocate(places, np.float64),
+    )
 
 
 class Scratch(NamedTuple):
@@ -67,6 +105,7 @@ class Scratch(NamedTuple):
     came: Uint32Array  # side -> how it came to each, for the path
     reach: FloatArray  # vertex, side -> its distance from that end; infinite between queries
     heap: Heap
+    rounds: Rounds
     walk: Uint32Array  # half of a path, or the arcs that a search is about to scan
     path: Uint32Array  # the last path traced
     scalars: Scalars
@@ -83,6 +122,7 @@ def empty_scratch(vertices: int, *, with_heap: bool) -> Scratch:
         came=allocate((2, vertices + 2), np.uint32),
         reach=allocate((lengths, 2), np.float64, np.inf),
         heap=empty_heap(lengths),
+        rounds=_empty_rounds(min(2 * lengths, _MOST_VISITS)),
         walk=allocate(vertices + COPIED_ARCS + 2 * MAX_ENTRIES, np.uint32),
         path=allocate(2 * vertices + 5 * MAX_ENTRIES, np.uint32),
         scalars=new_scalars(_SCALARS),

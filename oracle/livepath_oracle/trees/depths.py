@@ -43,7 +43,7 @@ from livepath_oracle.memory.arrays import (
 
 DEEP_HOPS = 127  # two depths below this add up to less than 255
 # A difference of two rounded sums may be too great. This covers paths of millions of edges.
-_ROUNDING_MARGIN = 1e-9
+ROUNDING_MARGIN = 1e-9
 TREES_SCALARS = scalar_fields(
     "live_lanes",  # a bit for each tree that is switched on; other depths mean nothing
     "is_deep",  # 1 once a depth in uint8 has reached DEEP_HOPS
@@ -97,7 +97,7 @@ def lower_bound(graph: Graph, trees: Trees, source: int, target: int) -> float:
     """Return the triangle inequality's bound, or infinity if a root proves there is no path."""
     depth = trees.depth
     rounds = not counts_hops(depth) and graph.scalars[0].sums_round
-    keep = spread(depth, 1 - _ROUNDING_MARGIN if rounds else 1.0)
+    keep = spread(depth, 1 - ROUNDING_MARGIN if rounds else 1.0)
     ahead = minus(
         times(load(depth, row_of(graph, target, FORWARD)), keep),
         load(depth, row_of(graph, source, FORWARD)),
@@ -122,7 +122,7 @@ def rounding_error(graph: Graph, trees: Trees, source: int, target: int) -> floa
             row = load(trees.depth, row_of(graph, end, side))
             finite = below(row, spread(row, far(row))) & trees.scalars[0].live_lanes
             deepest = max(deepest, greatest(blend(row, finite, zero)))
-    return 4 * _ROUNDING_MARGIN * deepest
+    return 4 * ROUNDING_MARGIN * deepest
 
 
 def check_depths(graph: Graph, trees: Trees, size: int) -> None:

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from livepath_oracle.answers import Mode, Step
+from livepath_oracle.answers import Mode
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.generate import social_graph
@@ -130,7 +130,7 @@ def test_a_hub_that_outgrows_its_slab_keeps_its_edges():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_labels_sharpen_estimates_and_sketches_sharpen_those(weighted):
+def test_labels_sharpen_estimates_and_fast_sharpens_those(weighted):
     sources, targets = social_graph(20_000, seed=4)
     random = np.random.default_rng(4)
     weights = random.integers(1, 9, len(sources)) if weighted else None
@@ -139,16 +139,11 @@ def test_labels_sharpen_estimates_and_sketches_sharpen_those(weighted):
     truth = engine.answers(*pairs, Mode.EXACT)[0].distances
 
     def exact_share(mode):
-        answers, _ = engine.answers(*pairs, mode)
-        assert Step.SEARCH not in answers.steps
-        return np.mean(answers.distances == truth)
+        return np.mean(engine.answers(*pairs, mode)[0].distances == truth)
 
-    fast, estimate = exact_share(Mode.FAST), exact_share(Mode.ESTIMATE)
-    assert fast > estimate + 0.05
-    view = engine._live.view
-    view.sketches.radius[:] = view.sketches.near[:] = 0
-    assert exact_share(Mode.FAST) <= estimate
-    view.labels.off[0] = -1
+    estimate = exact_share(Mode.ESTIMATE)
+    assert exact_share(Mode.FAST) > 0.98 > estimate + 0.05
+    engine._live.view.labels.off[0] = -1
     assert 0.5 < exact_share(Mode.ESTIMATE) < estimate
 
 
@@ -174,6 +169,7 @@ def test_each_event_is_counted_by_what_it_did():
         ("view.graph.vertex", (1, 0), 0, "holds a leaf"),
         ("view.graph.vertex", (0, 1), 99, "degree is wrong"),
         ("view.graph.scalars", "edges", 1, "count of edges"),
+        ("view.by_weight.weights", 0, 7, "by weight are not the graph's"),
         ("view.trees.depth", (5, 0), 9, "not the least"),
         ("view.labels.stale", 0, 1, "below a stale one"),
         ("view.sketches.near", 0, 1, "count of neighbours"),

@@ -10,7 +10,8 @@ import pytest
 from livepath_oracle import InvalidInputError, Oracle, Outcome
 from livepath_oracle.generate import social_graph
 from livepath_oracle.graph.columns import as_pairs
-from livepath_oracle.query.searcher import UNLIMITED, Searcher
+from livepath_oracle.query.searcher import Searcher
+from livepath_oracle.query.view import UNLIMITED
 from tests.support.questions import check_questions
 
 

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    first_start,
     graphs,
     growth,
     ingest,
@@ -29,6 +30,7 @@ PARTS = (
     "updates",
     "questions",
     "options",
+    "start",
     "loading",
     "growth",
     "window",
@@ -72,6 +74,8 @@ def main() -> None:
         treemap.run(cases, report)
     if "oracles" in arguments.only:
         oracles.run(cases, report)
+    if "start" in arguments.only:
+        first_start.run(report)
     if "loading" in arguments.only:
         loading.run(report)
     if "growth" in arguments.only:

@@ -18,12 +18,14 @@ from livepath_oracle.store import REAL_DISK
 
 
 @contextlib.asynccontextmanager
-async def running(data, metrics=None, disk=REAL_DISK, **settings):
+async def running(
+    data, metrics=None, disk=REAL_DISK, show_progress=contextlib.nullcontext, **settings
+):
     """A replica that is current. If it stops by itself, its error ends the block."""
     replica = await Replica.open(Settings(data=data, **settings), metrics or Metrics(), disk=disk)
     try:
         async with asyncio.TaskGroup() as tasks:
-            task = tasks.create_task(replica.run())
+            task = tasks.create_task(replica.run(show_progress))
             await replica.wait_until_current()
             yield replica
             task.cancel()

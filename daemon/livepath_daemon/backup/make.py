@@ -1,7 +1,6 @@
 """Make a backup. This takes no lock, and changes neither the data folder nor another backup."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from livepath_daemon.backup.manifest import MANIFEST, Manifest, Tally, new_name, read_checked
@@ -14,6 +13,7 @@ from livepath_daemon.replica.state import Note
 from livepath_oracle.errors import StoreError
 from livepath_oracle.memory.arrays import Progress
 from livepath_oracle.store import read_newest
+from livepath_oracle.store.disk import with_progress
 from livepath_oracle.store.generation import format_of, generations_in
 from livepath_oracle.store.pinned import Pinned
 from livepath_oracle.store.series import Series
@@ -57,16 +57,6 @@ def make_backup(data: Path, place: Place, progress: Progress) -> tuple[str, Mani
                 place.remove(name)
             raise
     return name, manifest
-
-
-def with_progress(
-    pieces: Iterable[bytes], progress: Progress, stage: str, total: int
-) -> Iterator[bytes]:
-    """Yield the pieces, and report to `progress` how many of the `total` bytes have passed."""
-    done = 0
-    for piece in pieces:
-        progress(stage, done := done + len(piece), total)
-        yield piece
 
 
 def _tail(log: Series, position: dict[int, int]) -> tuple[dict[int, int], dict[Path, int]]:

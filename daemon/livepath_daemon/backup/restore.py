@@ -9,7 +9,6 @@ import os
 import shutil
 from pathlib import Path
 
-from livepath_daemon.backup.make import with_progress
 from livepath_daemon.backup.manifest import (
     BACKUP_NAME,
     MANIFEST,
@@ -22,6 +21,7 @@ from livepath_daemon.log.embedded.segments import segments_in
 from livepath_oracle.errors import StoreError
 from livepath_oracle.memory.arrays import Progress
 from livepath_oracle.store import REAL_DISK, Disk, Store
+from livepath_oracle.store.disk import with_progress
 from livepath_oracle.store.generation import DamageError, generations_in, read_generation
 
 # The generation on its way. It also tells an interrupted restore from a folder that was used.

@@ -42,7 +42,7 @@ class ProgressDisplay:
         if not self._latest[0]:
             self._began = time.monotonic()
         if gauge := self._gauge:
-            gauge.labels(stage).set(done / total if total else math.nan)
+            gauge.labels(stage).set(min(done / total, 1) if total else math.nan)
             if stage != self._latest[0]:
                 _remove(gauge, self._latest[0])
         self._latest = (stage, done, total)

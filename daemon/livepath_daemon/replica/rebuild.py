@@ -193,7 +193,7 @@ class Rebuilder:
 
         def persist(snapshot: Snapshot, state: State) -> Snapshot:
             note = self._note.at(state)
-            generation = self._store.publish(snapshot, note.to_json())
+            generation = self._store.publish(snapshot, note.to_json(), progress)
             published.append((generation.number, note))
             self._kernels.prepare_all(kind_of(snapshot))  # it may have become road-like
             return generation.snapshot

@@ -145,7 +145,9 @@ class Replica:
                 )
             await thread.run(kernels.prepare_first, kind_of(snapshot), progress)
             if not (generation and found):
-                generation = await thread.run(startup.claim, store, snapshot, note, settings)
+                generation = await thread.run(
+                    startup.claim, store, snapshot, note, settings, progress
+                )
             del snapshot  # the build's arrays, which the generation replaces
             engine = await thread.run(
                 startup.make_engine, generation.snapshot, note.state, settings

@@ -152,13 +152,15 @@ def make_engine(snapshot: Snapshot, state: State, settings: Settings) -> Engine[
     )
 
 
-def claim(store: Store, snapshot: Snapshot, note: Note, settings: Settings) -> Generation:
+def claim(
+    store: Store, snapshot: Snapshot, note: Note, settings: Settings, progress: Progress | None
+) -> Generation:
     """Publish and return the generation that binds the folder to its log. Raises StoreError.
 
     Until it is durable, a restart begins from nothing again.
     """
     try:
-        return store.publish(snapshot, note.to_json())
+        return store.publish(snapshot, note.to_json(), progress)
     except OSError as error:
         raise StoreError(
             f"cannot write a generation to {settings.data}: {error}. "

@@ -1,6 +1,7 @@
 """Build a snapshot, which is a graph and its index as named arrays, and take one apart."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,14 +57,14 @@ def build_snapshot(
 
     edges = index_edges(edges) if isinstance(edges, Edges) else edges
     weighted = edges.weights is not None
-    report("laying out the graph", 0.1)
+    laying_out = partial(report, "laying out the graph")
+    laying_out(0)
     if model.is_plain:
-        layout, table = assemble(edges, directed=directed), None
+        layout, table = assemble(edges, laying_out, directed=directed), None
     else:
-        layout, table = assemble_with_table(edges, model, clock_ms, directed=directed)
+        layout, table = assemble_with_table(edges, model, clock_ms, laying_out, directed=directed)
     del edges
-    report("growing trees", 0.35)
-    graph, trees = layout.graph, build_trees(layout)
+    graph, trees = layout.graph, build_trees(layout, partial(report, "growing trees"))
     counts, dtype = (graph.vertex_count, graph.edge_count), trees.depth.dtype
     plan = plan_for(
         estimate_sizes(
@@ -71,13 +72,11 @@ def build_snapshot(
         ).with_table(_bytes_of(table))
     )
     plan = plan._replace(sketches=plan.sketches and sketched)
-    report("labelling trees", 0.5)
-    trees, labels = build_labels(graph, trees, layout.core, interleaved=plan.interleaved)
+    trees, labels = build_labels(
+        graph, trees, layout.core, partial(report, "labelling trees"), interleaved=plan.interleaved
+    )
     sketches, upkeep = build_sketches(
-        layout,
-        dtype,
-        lambda share: report("growing sketches", 0.75 + share / 5),
-        wanted=plan.sketches,
+        layout, dtype, partial(report, "growing sketches"), wanted=plan.sketches
     )
     by_weight = _by_weight(graph.arcs, wanted=plan.sketches and not layout.road_like)
     view = View(graph, trees, labels, sketches, by_weight, layout.road_like)
@@ -93,7 +92,7 @@ def build_snapshot(
     }
     if not model.is_plain:
         facts["model"] = model._asdict()
-    report("built", 1)
+    report("growing sketches", 1)
     return Snapshot(arrays, facts)
 
 

@@ -1,6 +1,6 @@
 """Lay a graph out afresh from its edges: number the vertices, find the leaves, sort the lists."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -64,15 +64,24 @@ def list_edges(ids: Ids, graph: Graph) -> EdgeList:
     return EdgeList(ids, ends[0], ends[1], weights if weighted else None)
 
 
-def assemble(edges: EdgeList, *, directed: bool) -> Layout:
-    """Return the graph of these edges, without loops and with the lightest of any repeats."""
+def assemble(edges: EdgeList, report: Callable[[float], None], *, directed: bool) -> Layout:
+    """Return the graph of these edges, without loops and with the lightest of any repeats.
+
+    `report` is told the share that is done.
+    """
     count, most = len(edges.ids.values), 2 * len(edges.sources)
     bare = edges._replace(weights=None)
-    numbering = number(sorted_lists(count, _arcs(bare, None, directed=False), most, weighted=False))
+    listed = _arcs(bare, None, directed=False)
+    numbering = number(
+        sorted_lists(count, listed, most, lambda share: report(0.3 * share), weighted=False)
+    )
     order, _, anchors, core, road_like = numbering
     weighted = edges.weights is not None
     listed = _arcs(edges, numbering, directed=directed)
-    arcs = sorted_lists(len(order) << directed, listed, most, weighted=weighted)
+    rows = len(order) << directed
+    arcs = sorted_lists(
+        rows, listed, most, lambda share: report(0.5 + 0.4 * share), weighted=weighted
+    )
     vertex = allocate((len(order), 2), np.uint32)
     vertex[:, ANCHOR] = anchors
     graph = Graph(

@@ -6,7 +6,7 @@ again. Every pass over the runs and the lists is sequential.
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,17 +27,31 @@ class Arcs(NamedTuple):
         return Arcs(self.keys[begin:end], self.weights[begin:end])
 
 
-def sorted_lists(rows: int, pieces: Iterable[Arcs], most: int, *, weighted: bool) -> Lists:
-    """Return the lists of at most `most` arcs. Of repeated arcs, the lightest stays."""
+def sorted_lists(
+    rows: int,
+    pieces: Iterable[Arcs],
+    most: int,
+    report: Callable[[float], None] = lambda share: None,
+    *,
+    weighted: bool,
+) -> Lists:
+    """Return the lists of at most `most` arcs. Of repeated arcs, the lightest stays.
+
+    `report` is told the share that is done.
+    """
     room, runs, count = Arcs(allocate(most, np.int64), allocate(most * weighted, float)), [], 0
     for keys, weights in map(_sorted, pieces):
         run = room.part(count, count + len(keys))
         run.keys[:], run.weights[:] = keys, weights
         runs.append(run)
         count += len(keys)
+        report(count / max(2 * most, 1))
     lists = new_lists(rows, count + count // SLACK_DIVISOR, weighted=weighted)
+    filled = 0
     for arcs in _merged(runs):
         _fill(lists, *arcs)
+        filled += len(arcs.keys)
+        report((count + filled) / max(2 * count, 1))
     end = lists.used[0] + 1
     return lists._replace(items=lists.items[:end], weights=lists.weights[:end])
 

@@ -3,6 +3,8 @@
 Of the rows that name one edge, the latest stays, and of those the lightest.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -39,11 +41,16 @@ from livepath_oracle.memory.arrays import (
 
 
 def assemble_with_table(
-    edges: EdgeList, model: EdgeModel, clock_ms: int | None, *, directed: bool
+    edges: EdgeList,
+    model: EdgeModel,
+    clock_ms: int | None,
+    report: Callable[[float], None],
+    *,
+    directed: bool,
 ) -> tuple[Layout, EdgeTable]:
     """Return the graph and the table of those edges that are within the window.
 
-    The clock is the latest of `clock_ms` and the edges' times.
+    The clock is the latest of `clock_ms` and the edges' times. `report` is told the share done.
     """
     types, keys, times_ms, _ = edges.attributes or Attributes()
     attributes = Attributes(
@@ -64,11 +71,15 @@ def assemble_with_table(
             kept[piece] &= (times_ms[piece] > cutoff_ms) | (times_ms[piece] == NO_TIME)
     if not kept.all():
         edges = _rows_of(edges, _places_of(kept))
-    layout = assemble(edges, directed=directed)
+    layout = assemble(edges, lambda share: report(share / 2), directed=directed)
     indices = allocate(len(edges.ids.values), np.int64)
     find_all(layout.names, edges.ids, indices)
     vertices = layout.names.id_count
-    table = _in_order(_table_of(edges, indices, vertices, model, directed=directed))
+    report(0.55)
+    table = _table_of(edges, indices, vertices, model, directed=directed)
+    report(0.75)
+    table = _in_order(table)
+    report(0.9)
     table.scalars["clock_ms"] = clock_ms
     table = table._replace(
         arc_types=allocate(len(layout.graph.arcs.items) * model.typed, np.uint16)

@@ -11,12 +11,15 @@ import fcntl
 import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
+from livepath_oracle.memory.arrays import Progress
 from livepath_oracle.memory.maps import FileMap
 
 DRAFT_SUFFIX = ".draft"
 PIECE_BYTES = 1 << 20  # hashed while it is still in the processor's cache
+
+Piece = TypeVar("Piece", bound=bytes | memoryview)
 
 
 class File(Protocol):
@@ -133,3 +136,13 @@ def is_full(error: BaseException) -> bool:
 
 
 REAL_DISK = Disk()
+
+
+def with_progress(
+    pieces: Iterable[Piece], progress: Progress, stage: str, total: int
+) -> Iterator[Piece]:
+    """Yield the pieces, and report to `progress` how many of the `total` bytes have passed."""
+    done = 0
+    for piece in pieces:
+        progress(stage, done := done + len(piece), total)
+        yield piece

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from livepath_oracle.errors import StoreError
-from livepath_oracle.memory.arrays import Snapshot
-from livepath_oracle.store.disk import REAL_DISK, Disk
+from livepath_oracle.memory.arrays import Progress, Snapshot
+from livepath_oracle.store.disk import REAL_DISK, Disk, with_progress
 from livepath_oracle.store.generation import (
     DamageError,
     Generation,
@@ -57,7 +57,9 @@ class Store:
             self._fallback = generation.number
         return generation
 
-    def publish(self, snapshot: Snapshot, note: dict[str, Any]) -> Generation:
+    def publish(
+        self, snapshot: Snapshot, note: dict[str, Any], progress: Progress | None = None
+    ) -> Generation:
         """Write and return a new generation, and remove all others but the last good one.
 
         A crash between any two steps leaves the old generation or the new one. Raises OSError if
@@ -65,7 +67,13 @@ class Store:
         """
         series, number = self._series, self._highest + 1
         path = series.path(number)
-        series.add(number, encode_generation(Generation(number, snapshot, note)))
+        pieces = encode_generation(Generation(number, snapshot, note))
+        if progress:
+            size_bytes = sum(array.nbytes for array in snapshot.arrays.values())
+            pieces = with_progress(pieces, progress, "writing the generation", size_bytes)
+        series.add(number, pieces)
+        if progress:
+            progress("verifying the generation", 0, 0)
         try:
             generation = read_generation(series.disk, path, number)
         except DamageError as error:

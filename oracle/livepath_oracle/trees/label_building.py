@@ -4,6 +4,7 @@ A tree is labelled in columns of its own, which are small enough to be walked at
 before splits the depths and parents into those columns, and one pass after joins them into records.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -61,14 +62,18 @@ class _Work(NamedTuple):
 
 
 def build_labels(
-    graph: Graph, trees: Trees, core: int, *, interleaved: bool
+    graph: Graph, trees: Trees, core: int, report: Callable[[float], None], *, interleaved: bool
 ) -> tuple[Trees, Labels]:
-    """Return the trees and their labels. If `interleaved`, the depths hold the records too."""
+    """Return the trees and their labels. If `interleaved`, the depths hold the records too.
+
+    `report` is told the share that is done.
+    """
+    report(0)
     dtype, (rows, lanes) = trees.depth.dtype, trees.depth.shape
     count, vertices = min(MAX_LABELLED_TREES, lanes), 0 if graph.directed else core
     parents = allocate((vertices, count), np.uint32)
     stale = allocate(vertices, np.uint32, ALL_TREES)
-    columns = _label_columns(graph, trees, parents, stale)
+    columns = _label_columns(graph, trees, parents, stale, report)
     size_bytes = count * (DEPTH_FIELDS * dtype.itemsize + BRANCH_FIELDS)
     size_bytes += -size_bytes % _RECORD_ALIGNMENT_BYTES
     skip_bytes = lanes * dtype.itemsize if interleaved and vertices else 0
@@ -82,7 +87,11 @@ def build_labels(
 
 
 def _label_columns(
-    graph: Graph, trees: Trees, parents: Uint32Array, stale: Uint32Array
+    graph: Graph,
+    trees: Trees,
+    parents: Uint32Array,
+    stale: Uint32Array,
+    report: Callable[[float], None],
 ) -> _Columns:
     vertices, count = parents.shape
     columns = _Columns(
@@ -99,6 +108,7 @@ def _label_columns(
         top_down=allocate(vertices, np.uint32),
     )
     for tree, root in enumerate(trees.roots[: count if vertices else 0].tolist()):
+        report((tree + 1) / (count + 2))  # the passes before and after count as a tree each
         for array in work[:-1]:
             array.fill(0)
         _label_tree(columns, tree, root, work, stale)

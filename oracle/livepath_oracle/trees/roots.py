@@ -4,6 +4,8 @@ On a small world most shortest paths pass a hub, so hubs give tight upper bounds
 graph no vertex is on many, and roots at its far ends give the lower bounds that steer a search.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from livepath_oracle.graph.adjacency import DEGREE, Graph, row_of
@@ -20,8 +22,12 @@ _GOLDEN_RATIO = 0.618  # its multiples spread evenly, however many are taken
 _JUNCTION_DEGREE = 4  # a root in a dead end is cut off by a single delete
 
 
-def build_trees(layout: Layout) -> Trees:
-    """Return the roots, and the true depths of every vertex of the core."""
+def build_trees(layout: Layout, report: Callable[[float], None]) -> Trees:
+    """Return the roots, and the true depths of every vertex of the core.
+
+    `report` is told the share that is done.
+    """
+    report(0)
     graph, core = layout.graph, layout.core
     vertices = len(graph.vertex)
     dtype = np.dtype(np.float64 if layout.road_like or len(graph.arcs.weights) else np.uint8)
@@ -38,6 +44,7 @@ def build_trees(layout: Layout) -> Trees:
         if layout.road_like:
             trees.roots[lane] = _far_from_roots(graph, trees, lane, junction, nearest_root)
         plant(graph, trees, work, lane, lane + 1)
+        report((lane + 1) / count)
     return trees
 
 

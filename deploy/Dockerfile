@@ -17,7 +17,8 @@ ENV PATH=/opt/livepath/bin:$PATH \
     LIVEPATH_METRICS=[::]:7434
 USER 10001:10001
 VOLUME /var/lib/livepath
-EXPOSE 7433 7434
+# 7435 is for LIVEPATH_HTTP=[::]:7435, which is off by default.
+EXPOSE 7433 7434 7435
 HEALTHCHECK --interval=10s --start-period=10m \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 7434); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["livepath"]

@@ -45,9 +45,12 @@ services:
     ports:
       - 127.0.0.1:7433:7433
       - 127.0.0.1:7434:7434
+      - 127.0.0.1:7435:7435
     environment:
       LIVEPATH_KAFKA: kafka:9094
       LIVEPATH_TOPIC: edges
+      LIVEPATH_HTTP: "[::]:7435"
+      LIVEPATH_HTTP_HOST: livepath  # as the other containers call it
       LIVEPATH_ALLOW_UNPROTECTED: "true"
     volumes:
       - livepath:/var/lib/livepath

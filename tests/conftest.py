@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-pytest_plugins = ["tests.support.broker", "tests.support.graph_files"]
+pytest_plugins = ["tests.support.broker", "tests.support.graph_files", "tests.support.web"]
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 

@@ -23,3 +23,4 @@ def test_the_wheel_holds_the_three_packages_whole_and_nothing_else(tmp_path):
         if file.is_file() and "__pycache__" not in file.parts
     }
     assert {"livepath/v1/livepath.proto", "livepath/py.typed", "livepath_oracle/py.typed"} <= held
+    assert "livepath_daemon/web/page/index.html" in held

@@ -49,6 +49,8 @@ MAX_OPEN_WATCHES = 256
 MAX_OPEN_EXPORTS = 2
 # Room for a million pairs of numbers or of short names, or for a full Write of UUIDs.
 MAX_MESSAGE_BYTES = 32 << 20
+# JSON is counted before it is read, at up to 200 bytes a value. Room for a million pairs.
+MAX_JSON_VALUES = 2_100_000
 # A request with no list but `avoid`: room for all of those, at 100 bytes each.
 MAX_SMALL_REQUEST_BYTES = 1 << 20
 # Calls that wait or work at once. Past it, waiting longer helps nobody.
@@ -63,6 +65,8 @@ MAX_UPLOADS = 4
 MAX_UPLOAD_SECONDS = 20
 # Each takes a file descriptor, and with TLS some hundreds of kilobytes.
 MAX_CONNECTIONS = 4096
+# Those of --http, beside the others. Each carries one call at a time.
+MAX_HTTP_CONNECTIONS = 1024
 # On the native transport. Twice the calls in flight, so that one client can be told of that limit.
 MAX_STREAMS_PER_CONNECTION = 2048
 # gRPC's own default. A token and a trace's context take a few hundred bytes.
@@ -70,7 +74,8 @@ MAX_HEADER_BYTES = 16 << 10
 # What a client may send of a request that is not being read yet.
 MAX_UNREAD_BYTES = 64 << 10
 # On the native transport: the streams, unread requests and unsent responses of all connections.
-# The largest uploads and the responses to the largest calls fit together.
+# The largest uploads and the responses to the largest calls fit together. So much again
+# is for the requests that arrive over HTTP.
 MAX_BUFFERED_BYTES = 384 << 20
 # On the native transport: the calls that one connection may cancel, after a burst of ten seconds'.
 MAX_RESETS_PER_SECOND = 1000
@@ -100,9 +105,16 @@ def most_connections() -> int:
     return min(within_budget(MAX_CONNECTIONS), max(files - _FILES_FOR_DATA, files // 2))
 
 
+def most_http_connections() -> int:
+    """Return MAX_HTTP_CONNECTIONS, or less where gRPC's connections leave too few descriptors."""
+    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    left = max(files - _FILES_FOR_DATA - most_connections(), _FILES_FOR_DATA // 4)
+    return min(within_budget(MAX_HTTP_CONNECTIONS), left)
+
+
 def allow_open_files() -> None:
     """Raise this process's limit on file descriptors to what its connections need, if it may."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = MAX_CONNECTIONS + _FILES_FOR_DATA
+    wanted = MAX_CONNECTIONS + MAX_HTTP_CONNECTIONS + _FILES_FOR_DATA
     allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, allowed), hard))

@@ -13,6 +13,7 @@ from livepath_daemon.console.announce import announce_addresses
 from livepath_daemon.console.progress import ProgressDisplay
 from livepath_daemon.replica.replica import Replica
 from livepath_daemon.runtime import addresses, sizing
+from livepath_daemon.runtime.addresses import Address
 from livepath_daemon.runtime.concurrency import task_group
 from livepath_daemon.runtime.metrics import Metrics
 from livepath_daemon.service.endpoint import Endpoint
@@ -46,7 +47,8 @@ async def serve(settings: Settings) -> None:
         endpoint = Endpoint(settings, metrics)
         listen_address = await endpoint.start(addresses.resolve(settings.listen))
         closing.push_async_callback(endpoint.close)
-        announce_addresses(listen_address, metrics_address)
+        http_address = await _open_http(settings, endpoint, listen_address)
+        announce_addresses(listen_address, metrics_address, http_address)
 
         running = asyncio.create_task(_run(settings, metrics, endpoint, monitoring))
         running.add_done_callback(lambda _: stopping.set())
@@ -61,6 +63,17 @@ async def serve(settings: Settings) -> None:
         if running.done() and not running.cancelled():
             running.result()
         logger.info("stopped")
+
+
+async def _open_http(settings: Settings, endpoint: Endpoint, grpc: Address) -> Address | None:
+    if settings.http is None:
+        return None
+    # aiohttp is slow to import.
+    from livepath_daemon.transport.http_server import HttpServer
+    from livepath_daemon.web.routes import Routes
+
+    server = HttpServer(settings, Routes(settings, endpoint.http_methods(), grpc).respond)
+    return await endpoint.add_port(server, addresses.resolve(settings.http))
 
 
 async def _run(

@@ -220,6 +220,8 @@ class Settings(TopicSettings):
     listen: str = "127.0.0.1:7433"
     transport: Literal["native", "grpcio"] = "native"
     metrics: str = "127.0.0.1:7434"
+    http: str | None = None
+    http_host: tuple[str, ...] = ()
     tls_cert: Path | None = None
     tls_key: Path | None = None
     tls_client_ca: Path | None = None

@@ -44,6 +44,7 @@ spec:
           env:
             - {name: LIVEPATH_KAFKA, value: "kafka:9092"}
             - {name: LIVEPATH_TOPIC, value: edges}
+            - {name: LIVEPATH_HTTP, value: "[::]:7435"}
             - name: LIVEPATH_READ_TOKEN
               valueFrom:
                 secretKeyRef: {name: livepath, key: read-token}
@@ -53,6 +54,7 @@ spec:
           ports:
             - {name: grpc, containerPort: 7433}
             - {name: metrics, containerPort: 7434}
+            - {name: http, containerPort: 7435}
           # /healthz answers from the first seconds on, however long the graph takes to load.
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
@@ -99,6 +101,7 @@ spec:
   selector: {app.kubernetes.io/name: livepath}
   ports:
     - {name: grpc, port: 7433, targetPort: grpc}
+    - {name: http, port: 7435, targetPort: http}
 ---
 # A name for each pod, ready or not, such as livepath-0.livepath-pods.
 apiVersion: v1

@@ -46,6 +46,8 @@ def test_the_pod_fits_the_image_and_every_selector_finds_it():
     ports = {port["name"]: port["containerPort"] for port in container["ports"]}
     assert f"LIVEPATH_LISTEN=[::]:{ports['grpc']}" in image
     assert f"LIVEPATH_METRICS=[::]:{ports['metrics']}" in image
+    assert {"name": "LIVEPATH_HTTP", "value": f"[::]:{ports['http']}"} in container["env"]
+    assert f"EXPOSE {' '.join(map(str, ports.values()))}\n" in image
     assert f"USER {template['spec']['securityContext']['runAsUser']}:" in image
     assert f"VOLUME {container['volumeMounts'][0]['mountPath']}\n" in image
     assert container["image"] == f"livepath:{version('livepath')}"

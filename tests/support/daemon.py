@@ -92,10 +92,11 @@ class Daemon:
         self.client = None
         try:
             bound = re.match(
-                r"listening on (\S+), metrics on (\S+)", self.process.stdout.readline()
+                r"listening on (\S+), metrics on (\S+)(?: and HTTP on (\S+))?",
+                self.process.stdout.readline(),
             )
             assert bound, f"the daemon did not start:\n{self.log()}"
-            self.address, self.metrics_address = bound.groups()
+            self.address, self.metrics_address, self.http_address = bound.groups()
             self.client = Client(self.address, retry_seconds=0, read_own_writes=False)
             if ready:
                 self.wait_until_ready()

@@ -17,6 +17,7 @@ DOCS = ROOT / "docs"
 README = ROOT / "README.md"
 PAGES = [README, *sorted(DOCS.glob("*.md")), *sorted(ROOT.glob("[a-z]*/README.md"))]
 
+_HTTP_ADDRESS = "127.0.0.1:7435"
 _NEEDS_ANOTHER_MACHINE = r"\b(docker|kubectl|sudo) "
 _NEEDS_GIVEN_RECORDS = r"\$ livepath check --kafka"  # the tests of `check` produce them
 
@@ -65,7 +66,7 @@ class _Reader:
         return self._new_topic()
 
     def on_our_topic(self, code):
-        code = re.sub(r'(?<=--topic )\S+|(?<=")edges(?=")', lambda _: self._topic.name, code)
+        code = re.sub(r'(?<=--topic )\S+|(?<=")edges(?="[^:])', lambda _: self._topic.name, code)
         return re.sub(r"127\.0\.0\.1:9092", lambda _: self._topic.address, code)
 
     def sh(self, code):
@@ -73,11 +74,15 @@ class _Reader:
         self._shell(script)
         if serving:
             self.stopping.close()
-            self._daemon = self.stopping.enter_context(Daemon(*shlex.split(serving)))
+            flags = shlex.split(serving.replace(_HTTP_ADDRESS, "127.0.0.1:0"))
+            self._daemon = self.stopping.enter_context(Daemon(*flags))
 
     def console(self, code):
         for step in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]:
             command, _, shown = step.partition("\n")
+            while command.startswith("curl") and command.count("'") % 2:  # its body goes on
+                line, _, shown = shown.partition("\n")
+                command += line
             assert self._shell(command) == shown, command
 
     def python(self, code):
@@ -93,5 +98,8 @@ class _Reader:
         variables = {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
         if self._daemon:
             variables["LIVEPATH_SERVER"] = self._daemon.address
+            variables["no_proxy"] = "127.0.0.1"
+            if "curl" in script:
+                script = script.replace(_HTTP_ADDRESS, self._daemon.http_address)
         command = ["bash", "-e", "-o", "pipefail", "-c", script]
         return subprocess.check_output(command, env=environment(variables), text=True)

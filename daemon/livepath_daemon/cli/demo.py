@@ -24,13 +24,19 @@ def demo(
     seconds: Annotated[
         float, typer.Option(min=0, max=3600, help="How long to stream changes.")
     ] = 5,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Keep the graph changing, and show it on a page.")
+    ] = False,
 ) -> None:
     """Start a throwaway daemon, change its graph while querying it, and show what that took."""
-    from livepath_daemon.demo.tour import run_tour
+    from livepath_daemon.demo.tour import run_tour, serve_page
 
     # Unwind as on Ctrl-C, so that neither the daemon nor its folder is left behind.
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: sys.exit(128 + number))
     if file_options and not graph:
         raise typer.BadParameter("the flags that say how to read a file need --graph")
-    run_tour(graph, {"directed": directed, "weighted": weighted, **file_options}, seconds)
+    file_options = {"directed": directed, "weighted": weighted, **file_options}
+    if serve:
+        serve_page(graph, file_options)
+    run_tour(graph, file_options, seconds)

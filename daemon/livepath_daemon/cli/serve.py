@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 from pathlib import Path
@@ -72,7 +73,11 @@ def serve(
     metrics: Annotated[
         str, flag("HOST:PORT", "For /metrics, /healthz and /readyz.")
     ] = Settings.metrics,
-    tls_cert: Annotated[Path | None, flag("FILE", "Serve gRPC over TLS.")] = None,
+    http: Annotated[str | None, flag("HOST:PORT", "For calls in JSON, and the page.")] = None,
+    http_host: Annotated[
+        list[str] | None, flag("NAME", "A name by which --http is reached. Repeat it for more.")
+    ] = None,
+    tls_cert: Annotated[Path | None, flag("FILE", "Serve gRPC and --http over TLS.")] = None,
     tls_key: Annotated[Path | None, flag("FILE", "That certificate's private key.")] = None,
     tls_client_ca: Annotated[
         Path | None, flag("FILE", "Admit only clients that this authority signed.")
@@ -126,6 +131,8 @@ def serve(
         listen=listen,
         transport=transport,
         metrics=metrics,
+        http=http,
+        http_host=tuple(http_host or ()),
         tls_cert=tls_cert,
         tls_key=tls_key,
         tls_client_ca=tls_client_ca,
@@ -154,16 +161,23 @@ def check_access(settings: Settings) -> None:
     if settings.read_token and settings.read_token == settings.write_token:
         raise ValueError("the read token and the write token are the same; a reader could write")
     addresses.resolve(settings.metrics)
-    if addresses.resolve(settings.listen).is_loopback:
+    for name in settings.http_host:
+        if not settings.http:
+            raise ValueError("--http-host needs --http")
+        if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
+            raise ValueError(f"--http-host takes a bare name, such as graph.internal, not {name!r}")
+    ports = [settings.listen] if settings.http is None else [settings.listen, settings.http]
+    exposed = " or ".join(port for port in ports if not addresses.resolve(port).is_loopback)
+    if not exposed:
         return
     has_token = settings.read_token or settings.write_token
     if not (settings.tls_cert or has_token or settings.allow_unprotected):
         raise ValueError(
-            f"anyone who reaches {settings.listen} could read and change the graph. "
+            f"anyone who reaches {exposed} could read and change the graph. "
             "Give --tls-cert and --tls-key, a token (--write-token-file), or --allow-unprotected"
         )
     if not (has_token or settings.tls_client_ca):
-        logger.warning("anyone who reaches %s can read and change the graph", settings.listen)
+        logger.warning("anyone who reaches %s can read and change the graph", exposed)
     elif not settings.tls_cert:
         logger.warning("without --tls-cert, tokens cross the network in the clear")
 

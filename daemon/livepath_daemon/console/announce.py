@@ -25,10 +25,13 @@ def announce_start(settings: Settings) -> None:
     logger.info("settings: %s", words, extra={"fields": {"settings": shown}})
 
 
-def announce_addresses(listen: Address, metrics: Address) -> None:
+def announce_addresses(listen: Address, metrics: Address, http: Address | None) -> None:
     """Log the addresses, and print them too unless a terminal already shows the log."""
     line = f"listening on {listen}, metrics on {metrics}"
-    logger.info("%s", line, extra={"fields": {"listen": str(listen), "metrics": str(metrics)}})
+    fields = {"listen": str(listen), "metrics": str(metrics)}
+    if http:
+        line, fields["http"] = f"{line} and HTTP on {http}", str(http)
+    logger.info("%s", line, extra={"fields": fields})
     is_seen = sys.stdout.isatty() and sys.stderr.isatty() and logger.isEnabledFor(logging.INFO)
     if not is_seen:  # for a program that started us on port 0
         print(line, flush=True)
@@ -39,10 +42,12 @@ def _shown(settings: Settings) -> dict[str, str]:
     values = {
         field.name: value if field.repr else "(hidden)"
         for field in dataclasses.fields(settings)
-        if (value := getattr(settings, field.name)) is not None
+        if (value := getattr(settings, field.name)) not in (None, ())
         and (value is not False or field.default is not False)
     }
     del values["mapping"], values["file_options"]
+    if settings.http_host:
+        values["http_host"] = ",".join(settings.http_host)
     for flag, text in settings.mapping.flags().items():
         values[flag.removeprefix("--").replace("-", "_")] = text
     return {name: str(value) for name, value in sorted((values | settings.file_options).items())}

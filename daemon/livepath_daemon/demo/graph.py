@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
 from livepath_oracle.errors import InvalidInputError
 from livepath_oracle.generate import social_graph
@@ -15,6 +17,10 @@ GENERATED_VERTICES = 100_000
 SAMPLE_EDGES = 50_000
 SEED = 1
 
+_NAMES = "ada ben cleo dev eli fay gus hana ivo jun kai lea max nia omar pia raj sam tess uma"
+_TYPES = ("paid", "lent", "gave")
+_PAYMENTS_DEGREE = 12  # an edge leads only one way, so more are needed for paths as short
+
 
 class Sample(NamedTuple):
     """Edges in random order, without loops. Ids are int64 where all are numbers, else objects."""
@@ -22,6 +28,7 @@ class Sample(NamedTuple):
     sources: AnyArray
     targets: AnyArray
     weights: list[float] | list[None]
+    types: list[str] | None = None
 
     def pairs(self, count: int, random: np.random.Generator) -> tuple[AnyArray, AnyArray]:
         """Vertices drawn evenly: were ends of edges drawn, most would be hubs, which are easy."""
@@ -37,6 +44,23 @@ def write_social_graph(path: Path, *, directed: bool, weighted: bool) -> None:
     if weighted:
         edges = np.column_stack([edges, random.integers(1, 10, len(edges))])
     np.savetxt(path, edges, "%d")
+
+
+def write_payments(path: Path, *, weighted: bool) -> Sample:
+    """Write a social graph with names, types and random directions, and return a sample of it."""
+    ends = np.column_stack(social_graph(GENERATED_VERTICES, SEED, _PAYMENTS_DEGREE))
+    random = np.random.default_rng(SEED)
+    ends = random.permuted(random.permutation(ends), axis=1)
+    names = np.array(_NAMES.split())
+    numbers, firsts = np.divmod(np.arange(GENERATED_VERTICES), len(names))
+    ids = np.strings.add(names[firsts], (numbers + 1).astype(str)).astype(object)
+    columns = {"source": ids[ends[:, 0]], "target": ids[ends[:, 1]]}
+    columns["type"] = random.choice(_TYPES, len(ends), p=(0.6, 0.25, 0.15))
+    weights = random.integers(3, 10, len(ends))
+    csv.write_csv(pa.table(columns | ({"weight": weights} if weighted else {})), path)
+    sources, targets, types = (column[:SAMPLE_EDGES] for column in columns.values())
+    some_weights = weights[:SAMPLE_EDGES].tolist() if weighted else [None] * len(sources)
+    return Sample(sources, targets, some_weights, types.tolist())
 
 
 def sample_edges(edges: EdgeList, name: str) -> Sample:

@@ -2,11 +2,12 @@
 
 import itertools
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -18,7 +19,12 @@ EDGES_PER_WRITE = 250
 MAX_PAIRS = 100_000
 MODES: tuple[Mode, ...] = ("exact", "fast", "estimate")
 
-Change = tuple[str, str, str, float | None]
+# `demo --serve` keeps an edge away for long enough to see, and writes ten times a second at most.
+AWAY_SECONDS = 6
+WRITES_WHILE_AWAY = 60
+SERVED_EDGES_PER_WRITE = 100
+
+Change = dict[str, Any]
 
 
 @dataclass
@@ -44,7 +50,7 @@ def stream_and_query(
     pairs = itertools.cycle(zip(sources.tolist(), targets.tolist(), strict=True))
 
     def write() -> None:
-        for changes in _changes(sample):
+        for changes in _changes(sample, max(1, min(EDGES_PER_WRITE, len(sample.sources) // 20)), 1):
             sent = time.perf_counter()
             client.write(changes)
             traffic.events += len(changes)
@@ -100,14 +106,42 @@ def compare_modes(client: Client, sample: Sample, seconds: float) -> list[Timing
     return timings
 
 
-def _changes(sample: Sample) -> Iterator[list[Change]]:
-    """Each write deletes real edges and restores those of the last: the graph keeps its shape."""
-    edges = list(
-        zip(map(str, sample.sources), map(str, sample.targets), sample.weights, strict=True)
-    )
-    size = max(1, min(EDGES_PER_WRITE, len(edges) // 20))
-    missing: list[tuple[str, str, float | None]] = []
+def keep_changing(client: Client, sample: Sample, pair: tuple[str, str]) -> NoReturn:
+    """Take edges away and put them back, all over the graph and on the pair's shortest path."""
+    writes = max(1, min(WRITES_WHILE_AWAY, len(sample.sources) // 20))
+    size = max(1, min(SERVED_EDGES_PER_WRITE, len(sample.sources) // 20 // writes))
+    changes, detours = _changes(sample, size, writes), _detours(client, pair)
+    while True:
+        for _ in range(writes):
+            time.sleep(AWAY_SECONDS / writes)
+            client.write(next(changes))
+        client.write(next(detours))
+
+
+def _changes(sample: Sample, size: int, writes_away: int) -> Iterator[list[Change]]:
+    """Each write deletes real edges and restores earlier ones, so the graph keeps its shape."""
+    columns = sample.sources, sample.targets, sample.weights, sample.types or itertools.repeat("")
+    edges = [
+        {"source": str(source), "target": str(target), "weight": weight, "type": type}
+        for source, target, weight, type in zip(*columns, strict=False)
+    ]
+    missing: deque[list[Change]] = deque([[]] * writes_away)
     for at in itertools.cycle(range(0, len(edges), size)):
-        inserts: list[Change] = [("insert", *edge) for edge in missing]
-        missing = edges[at : at + size]
-        yield inserts + [("delete", source, target, None) for source, target, _ in missing]
+        missing.append(edges[at : at + size])
+        yield _with_op("insert", missing.popleft()) + _with_op("delete", missing[-1])
+
+
+def _detours(client: Client, pair: tuple[str, str]) -> Iterator[list[Change]]:
+    """Delete an edge of the pair's shortest path, restore it, and go on with the next."""
+    for turn in itertools.count(1):
+        path = client.path(*pair, with_edges=True).edges
+        edges = [
+            {"source": edge.source, "target": edge.target, "weight": edge.weight, "type": edge.type}
+            for edge in path[turn % max(len(path), 1) :][:1]
+        ]
+        yield _with_op("delete", edges)
+        yield _with_op("insert", edges)
+
+
+def _with_op(op: str, edges: list[Change]) -> list[Change]:
+    return [edge | {"op": op} for edge in edges]

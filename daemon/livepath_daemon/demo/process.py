@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import grpc
 
@@ -14,11 +14,20 @@ from livepath import Client, LivepathError
 from livepath_daemon.console.failure import CommandError
 
 _OPPOSITES = {"directed": "undirected", "weighted": "unweighted"}
+_ADDRESSES = r"listening on (\S+), metrics on \S+(?: and HTTP on (\S+))?"
+
+
+class Running(NamedTuple):
+    """A daemon that is ready."""
+
+    client: Client
+    address: str
+    http_address: str | None
 
 
 @contextmanager
-def running_daemon(flags: list[str]) -> Iterator[tuple[Client, str]]:
-    """Yield a client and the address once it is ready. Its progress and errors go to stderr."""
+def running_daemon(flags: list[str]) -> Iterator[Running]:
+    """Yield the daemon once it is ready. Its progress and errors go to stderr."""
     # -P: a module in the user's folder must not stand in for one of ours.
     command = [sys.executable, "-P", "-m", "livepath_daemon", "serve", *flags]
     command += ["--listen", "127.0.0.1:0", "--metrics", "127.0.0.1:0", "--log-level", "warning"]
@@ -30,14 +39,14 @@ def running_daemon(flags: list[str]) -> Iterator[tuple[Client, str]]:
     ) as daemon:
         try:
             assert daemon.stdout
-            bound = re.match(r"listening on (\S+),", daemon.stdout.readline())
+            bound = re.match(_ADDRESSES, daemon.stdout.readline())
             if not bound:
                 raise CommandError("the daemon did not start")
             with Client(bound[1]) as client:
                 while not _is_ready(client):
                     if daemon.poll() is not None:
                         raise CommandError(f"the daemon stopped with status {daemon.returncode}")
-                yield client, bound[1]
+                yield Running(client, bound[1], bound[2])
         finally:
             daemon.kill()  # its folder is thrown away, so there is nothing to wait for
             daemon.wait()

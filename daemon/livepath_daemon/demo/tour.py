@@ -5,7 +5,8 @@ import shutil
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
+from urllib.parse import urlencode
 
 import numpy as np
 from rich.console import Console
@@ -15,8 +16,20 @@ from rich.text import Text
 
 from livepath import Answer, Client, Outcome
 from livepath_daemon.console.terminal import printable
-from livepath_daemon.demo.graph import SEED, Sample, sample_edges, write_social_graph
-from livepath_daemon.demo.load import Traffic, compare_modes, one_at_a_time, stream_and_query
+from livepath_daemon.demo.graph import (
+    SEED,
+    Sample,
+    sample_edges,
+    write_payments,
+    write_social_graph,
+)
+from livepath_daemon.demo.load import (
+    Traffic,
+    compare_modes,
+    keep_changing,
+    one_at_a_time,
+    stream_and_query,
+)
 from livepath_daemon.demo.process import as_flags, running_daemon
 from livepath_oracle.files.options import Options
 from livepath_oracle.files.read import read_graph
@@ -24,6 +37,7 @@ from livepath_oracle.files.read import read_graph
 CANDIDATE_PAIRS = 200
 SINGLE_PAIRS = 20_000
 SHOWN_VERTICES = 12
+DRAWN_PATHS, DRAWN_INNER_VERTICES = 4, 4
 
 
 def run_tour(graph: Path | None, file_options: dict[str, Any], seconds: float) -> None:
@@ -36,7 +50,7 @@ def run_tour(graph: Path | None, file_options: dict[str, Any], seconds: float) -
         graph, sample = _prepare(console, graph, folder, options)
         flags = [f"--data={folder / 'data'}", f"--graph={graph}"]
         began = time.perf_counter()
-        with running_daemon(flags + as_flags(file_options)) as (client, address):
+        with running_daemon(flags + as_flags(file_options)) as (client, address, _):
             status = client.status()
             console.print(
                 f"   {status.vertices:,} vertices and {status.edges:,} edges, "
@@ -48,6 +62,31 @@ def run_tour(graph: Path | None, file_options: dict[str, Any], seconds: float) -
             _show_modes(console, client, sample, min(seconds, 1))
     console.print("\nThe daemon is stopped and its folder removed. To run one that stays:")
     console.print("   livepath serve --data DIR --graph FILE", style="cyan")
+    console.print("To watch paths change in a browser:")
+    console.print("   livepath demo --serve", style="cyan")
+
+
+def serve_page(graph: Path | None, file_options: dict[str, Any]) -> NoReturn:
+    """Run a daemon with the page, and keep its graph changing until this is interrupted."""
+    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
+    with tempfile.TemporaryDirectory(prefix="livepath-demo-") as temporary:
+        folder = Path(temporary)
+        flags = [f"--data={folder / 'data'}", "--http=127.0.0.1:0"]
+        name = printable(str(graph)) if graph else "a generated graph of payments"
+        console.print(f"Starting a daemon on {name}")
+        if graph:
+            graph, sample = _prepare(console, graph, folder, Options(**file_options))
+        else:
+            file_options = {flag: given is not False for flag, given in file_options.items()}
+            graph = folder / "payments.csv"
+            sample = write_payments(graph, weighted=file_options["weighted"])
+            flags.append("--typed")
+        with running_daemon([*flags, f"--graph={graph}", *as_flags(file_options)]) as daemon:
+            source, target = pair = _pair_to_draw(daemon.client, sample)
+            query = urlencode({"source": source, "target": target})
+            console.print("Its graph keeps changing until you press Ctrl-C. Open this page:")
+            console.print(f"http://{daemon.http_address}/?{query}", style="bold cyan")
+            keep_changing(daemon.client, sample, pair)
 
 
 def _prepare(
@@ -99,6 +138,21 @@ def _far_pair(client: Client, sample: Sample) -> tuple[str, str]:
     if distances[best] < 0:  # the graph is all crumbs, but the ends of an edge are connected
         return str(sample.sources[0]), str(sample.targets[0])
     return str(sources[best]), str(targets[best])
+
+
+def _pair_to_draw(client: Client, sample: Sample) -> tuple[str, str]:
+    """Return a pair whose paths fit the page, and part from one another as much as any do."""
+
+    def merit(pair: tuple[str, str]) -> tuple[bool, bool, int]:
+        routes = client.paths(*pair, limit=DRAWN_PATHS).routes
+        inner = [set(route.vertices[1:-1]) for route in routes] or [set()]
+        fits = all(len(vertices) <= DRAWN_INNER_VERTICES for vertices in inner)
+        return bool(routes) and fits, not set.intersection(*inner), len(set.union(*inner))
+
+    sources, targets = sample.pairs(CANDIDATE_PAIRS, np.random.default_rng(SEED))
+    nearest = np.argsort(client.distances(sources, targets).distances)[: CANDIDATE_PAIRS // 5]
+    pairs = [(str(sources[at]), str(targets[at])) for at in nearest if sources[at] != targets[at]]
+    return max([*pairs, (str(sample.sources[0]), str(sample.targets[0]))], key=merit)
 
 
 def _drawn(answer: Answer, link: str, marked: set[str], colour: str) -> Text:

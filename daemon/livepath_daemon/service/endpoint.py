@@ -1,6 +1,6 @@
 """The gRPC port: OracleService, with the standard health and reflection services beside it.
 
-The handlers here surround each call of OracleService on either transport. They check its token,
+The handlers here surround each call of OracleService on every transport. They check its token,
 admit it, time it, and turn its error into a status. rpcs.py and streams.py do the call's work.
 """
 
@@ -25,7 +25,7 @@ from livepath_daemon.service.standard import StandardServices
 from livepath_daemon.service.streams import Send, Streams
 from livepath_daemon.settings import Settings
 from livepath_daemon.transport.choice import make_transport
-from livepath_daemon.transport.interface import Call, Failure, Method, Shortcut
+from livepath_daemon.transport.interface import Call, Failure, Method, Shortcut, Transport
 
 # How long calls in flight get to finish. Docker kills a container ten seconds after SIGTERM.
 _GRACE_SECONDS = 5
@@ -49,11 +49,22 @@ class Endpoint:
             path_of(name): method for name, method in self._handlers.by_name().items()
         }
         self.shortcut: Shortcut | None = None
-        self._transport = make_transport(settings, self)
+        self._grpc = make_transport(settings, self)
+        self._listening: list[Transport] = []
 
     async def start(self, address: Address) -> Address:
         """Listen, and return the address with the port that it got. Raise ListenError."""
-        return await self._transport.start(address)
+        return await self.add_port(self._grpc, address)
+
+    async def add_port(self, transport: Transport, address: Address) -> Address:
+        """Start a transport that `close` is to stop, and return its address. Raise ListenError."""
+        bound = await transport.start(address)
+        self._listening.append(transport)
+        return bound
+
+    def http_methods(self) -> dict[str, Method]:
+        """Return the method of each RPC by its name, with those that only HTTP has."""
+        return self._handlers.by_name(_RPCS + _HTTP_ONLY_RPCS)
 
     def answer_from(self, replica: Replica) -> None:
         """Stop refusing calls because the daemon is starting."""
@@ -66,15 +77,18 @@ class Endpoint:
         self._standard.report_ready()
 
     async def close(self) -> None:
-        """Let the calls in flight finish, end the streams, and close the port."""
+        """Let the calls in flight finish, end the streams, and close the ports."""
         self._standard.report_stopping()
         self._handlers.end_streams()
-        stopped = asyncio.create_task(self._transport.stop(_GRACE_SECONDS))
+        stopped = asyncio.create_task(self._stop(_GRACE_SECONDS))
         while not (stopped.done() or self._handlers.admission.is_idle):
             await asyncio.wait([stopped], timeout=_POLL_SECONDS)
         # The transport would wait out the whole time for a stream that nobody reads.
-        await self._transport.stop(_FLUSH_SECONDS)
+        await self._stop(_FLUSH_SECONDS)
         await stopped
+
+    async def _stop(self, grace_seconds: float) -> None:
+        await asyncio.gather(*(transport.stop(grace_seconds) for transport in self._listening))
 
 
 class _Rpc(NamedTuple):
@@ -102,6 +116,7 @@ _RPCS = (
     _Rpc("Status", Rpcs.status),
     _Rpc("Rebuild", Rpcs.rebuild, writes=True),
 )
+_HTTP_ONLY_RPCS = (_Rpc("Sample", Rpcs.sample),)
 _STREAMS = (
     _Stream("Watch", Streams.watch, large_request=True),
     _Stream("Export", Streams.export),
@@ -121,9 +136,9 @@ class Handlers:
         self._stopping = False
         metrics.calls_in_flight.set_function(lambda: self.admission.calls)
 
-    def by_name(self) -> dict[str, Method]:
+    def by_name(self, rpcs: tuple[_Rpc, ...] = _RPCS) -> dict[str, Method]:
         """Return the method of each RPC."""
-        unary = {rpc.name: self._unary_method(rpc) for rpc in _RPCS}
+        unary = {rpc.name: self._unary_method(rpc) for rpc in rpcs}
         return unary | {stream.name: self._stream_method(stream) for stream in _STREAMS}
 
     def end_streams(self) -> None:

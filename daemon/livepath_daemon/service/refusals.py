@@ -8,6 +8,7 @@ from grpc import StatusCode
 
 from livepath_daemon.log.protocol import LogFullError, LogUnavailableError, WritesRefusedError
 from livepath_daemon.replica.rebuild import RebuildError
+from livepath_daemon.transport.framing import FramingError
 from livepath_daemon.transport.interface import Failure
 from livepath_oracle.errors import InvalidInputError
 
@@ -25,6 +26,7 @@ class Reason(Enum):
     UNKNOWN_OPTION = "unknown-option", StatusCode.UNIMPLEMENTED
     BAD_TOKEN = "bad-token", StatusCode.UNAUTHENTICATED
     READ_ONLY = "read-only", StatusCode.PERMISSION_DENIED
+    OTHER_SITE = "other-site", StatusCode.PERMISSION_DENIED
     WRITES_REFUSED = "writes-refused", StatusCode.FAILED_PRECONDITION
     CYCLES_OFF = "cycles-off", StatusCode.FAILED_PRECONDITION
     OVERLOADED = "overloaded", StatusCode.RESOURCE_EXHAUSTED
@@ -51,6 +53,8 @@ class Refusal(Exception):
 
 def failure_of(error: Exception, rpc: str) -> Failure:
     """Return the status that tells a client of this error. One that is unexpected is logged."""
+    if isinstance(error, FramingError):
+        return error.failure
     reason, message = _explain(error, rpc)
     cut = message.encode(errors="replace")[:_MESSAGE_BYTES].decode(errors="ignore")
     return Failure(reason.code, cut, reason.word)

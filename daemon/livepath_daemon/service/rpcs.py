@@ -6,6 +6,7 @@ go to pools that are kept apart, so that a batch holds up neither a single query
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -20,12 +21,14 @@ from livepath_daemon.service import requests, responses
 from livepath_daemon.service.streams import Streams
 from livepath_oracle.answers import Answers, Step
 from livepath_oracle.engine.cancellation import Cancellation
+from livepath_oracle.engine.sample import random_ids
 
 # More than the cores, so that a few slow queries leave a thread for a short one.
 _QUERY_THREADS = 8
 # Each thread keeps scratch space that grows with the graph.
 _MOST_BATCH_THREADS = min(os.cpu_count() or 1, 16)
 _ANSWERS_OF_A_SHORT_QUERY = 64
+_SAMPLED_VERTICES = 16
 # 16,000 pairs of numbers, which take less time to parse than to hand to a thread.
 _BYTES_PARSED_INLINE = 256 << 10
 
@@ -132,6 +135,16 @@ class Rpcs:
         """Build a new generation, and return its number and position."""
         pb.RebuildRequest.FromString(raw)
         return responses.rebuilt(*await self._replica.rebuild())
+
+    async def sample(self, _: bytes) -> bytes:
+        """Return some vertices that are drawn at random, as `Vertices`."""
+
+        def work(cancellation: Cancellation) -> bytes:
+            draw = partial(random_ids, count=_SAMPLED_VERTICES)
+            ids, _ = self._engine.read(draw, _SAMPLED_VERTICES, cancellation, {})
+            return pb.Vertices(ids=map(str, ids)).SerializeToString()
+
+        return await self._queries.run(work)
 
     async def _query(
         self, request: pb.DistanceRequest | pb.PathRequest, *, with_path: bool

@@ -45,7 +45,7 @@ def read_prefix(data: bytes | bytearray, most_bytes: int) -> tuple[bool, int]:
         raise FramingError(StatusCode.INTERNAL, f"a message begins with the flag {data[0]}")
     size_bytes = int.from_bytes(data[1:PREFIX_BYTES])
     if size_bytes > most_bytes:
-        raise _too_large(f"{size_bytes} bytes", most_bytes)
+        raise too_large(f"{size_bytes} bytes", most_bytes)
     return bool(data[0]), size_bytes
 
 
@@ -64,7 +64,7 @@ def decompressed(message: bytes, encoding: bytes, most_bytes: int) -> bytes:
     except zlib.error:
         plain = b""
     if len(plain) > most_bytes:
-        raise _too_large("too many bytes once it is unpacked", most_bytes)
+        raise too_large("too many bytes once it is unpacked", most_bytes)
     if not unpacker.eof or unpacker.unused_data:
         raise FramingError(StatusCode.INTERNAL, f"a message is not valid {encoding.decode()}")
     return plain
@@ -111,7 +111,8 @@ def trailers_of(failure: Failure) -> Headers:
     return trailers
 
 
-def _too_large(size: str, most_bytes: int) -> FramingError:
+def too_large(size: str, most_bytes: int) -> FramingError:
+    """Return the error for a request past the limit on all messages."""
     message = f"the request has {size}; the limit is {most_bytes}. Split it into several"
     return FramingError(StatusCode.RESOURCE_EXHAUSTED, message)
 

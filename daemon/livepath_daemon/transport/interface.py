@@ -16,6 +16,9 @@ class Failure(NamedTuple):
     reason: str | None = None  # a stable word for programs
 
 
+TOO_LATE = Failure(StatusCode.DEADLINE_EXCEEDED, "the call's deadline has passed")
+
+
 class Call(Protocol):
     """One call, as its handler sees it. The handler is cancelled if the call ends before it."""
 

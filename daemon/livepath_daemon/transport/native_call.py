@@ -15,9 +15,8 @@ from livepath_daemon import limits
 from livepath_daemon.runtime.concurrency import Pool
 from livepath_daemon.transport import framing
 from livepath_daemon.transport.framing import PREFIX_BYTES, FramingError, Headers
-from livepath_daemon.transport.interface import Failure, Method
+from livepath_daemon.transport.interface import TOO_LATE, Failure, Method
 
-_TOO_LATE = Failure(StatusCode.DEADLINE_EXCEEDED, "the call's deadline has passed")
 _FAULT = Failure(StatusCode.INTERNAL, "the call failed inside livepath; its log has the cause")
 # Deflate packs by a thousand to one at best, so unpacking this takes about a millisecond at most.
 _BYTES_UNPACKED_INLINE = 1024
@@ -59,7 +58,7 @@ class NativeCall:
         """Run the method's handler, until it returns or the time is over."""
         self._task = self._loop.create_task(self._run(method))
         if timeout_seconds is not None:
-            self._deadline = self._loop.call_later(timeout_seconds, self.abort, _TOO_LATE)
+            self._deadline = self._loop.call_later(timeout_seconds, self.abort, TOO_LATE)
 
     def abort(self, failure: Failure) -> None:
         """End the call with this status, and cancel its handler."""

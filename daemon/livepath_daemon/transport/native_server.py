@@ -5,7 +5,6 @@ import contextlib
 import logging
 import math
 import socket
-import ssl
 import time
 from operator import attrgetter
 
@@ -15,6 +14,7 @@ from livepath_daemon.runtime.concurrency import Pool
 from livepath_daemon.settings import Settings
 from livepath_daemon.transport.interface import Service
 from livepath_daemon.transport.native_connection import Connection
+from livepath_daemon.transport.tls import tls_context
 
 _CHECK_SECONDS = 1
 _BACKLOG = 1024
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 class NativeServer:
     def __init__(self, settings: Settings, service: Service) -> None:
         self.service = service
-        self._tls = _tls_context(settings)
+        self._tls = tls_context(settings, "h2")
         self.unpacking = Pool("unpack", 1)
         self._loop = asyncio.get_running_loop()
         self._connections: set[Connection] = set()
@@ -136,20 +136,3 @@ class NativeServer:
         if now - self._warning_times.get(message, -math.inf) > _WARNING_SECONDS:
             self._warning_times[message] = now
             logger.warning("%s", message)
-
-
-def _tls_context(settings: Settings) -> ssl.SSLContext | None:
-    if settings.tls_cert is None:
-        return None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    context.set_ciphers("ECDHE+AESGCM:ECDHE+CHACHA20")  # HTTP/2 forbids the others of TLS 1.2
-    context.options |= ssl.OP_NO_RENEGOTIATION
-    context.set_alpn_protocols(["h2"])
-    context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
-    if settings.tls_client_ca:
-        context.verify_mode = ssl.CERT_REQUIRED
-        # As grpcio does, trust an intermediate authority without its root.
-        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-        context.load_verify_locations(settings.tls_client_ca)
-    return context

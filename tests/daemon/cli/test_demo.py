@@ -3,11 +3,13 @@ import re
 import signal
 import subprocess
 from itertools import pairwise
+from types import SimpleNamespace
 
 import networkx as nx
 import pytest
 
-from tests.support.daemon import COMMAND, environment, livepath
+from tests.support.daemon import COMMAND, environment, eventually, livepath
+from tests.support.web import fetch
 
 
 @pytest.fixture
@@ -103,3 +105,21 @@ def test_interrupted_demo_leaves_nothing_behind(tmp_path, scratch, send, number)
     assert demo.returncode == 128 + number
     with pytest.raises(ProcessLookupError):
         os.killpg(demo.pid, 0)
+
+
+def test_serve_prints_a_page_whose_graph_keeps_changing_until_it_is_stopped(scratch):
+    command = [*COMMAND, "demo", "--serve"]
+    variables = environment({"TMPDIR": scratch})
+    with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            printed = next(line for line in demo.stdout if line.startswith("http://"))
+            address, query = re.fullmatch(r"http://(.*)/(\?source=.*)\n", printed).groups()
+            daemon = SimpleNamespace(http_address=address)
+            assert b"<title>livepath" in fetch(daemon, f"/{query}").body
+            first = fetch(daemon, f"/v1/path{query}&with_edges").json
+            assert len(first["edges"]) > 1
+            assert all(edge["type"] and edge["weight"] > 1 for edge in first["edges"])
+            eventually(lambda: fetch(daemon, "/v1/status").json["position"] != first["position"])
+        finally:
+            demo.terminate()
+    assert demo.returncode == 128 + signal.SIGTERM

@@ -1,0 +1,56 @@
+"""A real Chromium: the one on the PATH, or else Debian's, unpacked into a cache."""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+from tests.support.debian import not_tested, unpack
+
+_CACHE = Path(__file__).parents[2] / ".chromium_cache"
+
+
+def chromium():
+    """The keywords with which Playwright starts it."""
+    if program := shutil.which("chromium"):
+        return {"executable_path": program}
+    root = _CACHE / "root"
+    if not root.is_dir():
+        if not shutil.which("apt-get"):
+            not_tested("THE PAGE", "put chromium on the PATH.")
+        _CACHE.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=_CACHE) as scratch:
+            try:
+                unpack(scratch, _packages).rename(root)
+            except subprocess.CalledProcessError as error:
+                not_tested("THE PAGE", f"install chromium; fetching it failed: {error.stderr}")
+    patterns = "usr/lib/*-linux-*", "lib/*-linux-*", "usr/lib/*-linux-*/pulseaudio"
+    libraries = ":".join(str(folder) for pattern in patterns for folder in root.glob(pattern))
+    return {
+        "executable_path": root / "usr/lib/chromium/chromium",
+        "env": os.environ | {"LD_LIBRARY_PATH": libraries},
+    }
+
+
+def _packages(apt):
+    """The browser, and the libraries that this system lacks."""
+    plan = apt("apt-get", "install", "--simulate", "--no-install-recommends", "chromium")
+    return re.findall(r"^Inst (chromium(?:-common)?|lib\S+) ", plan, re.MULTILINE)
+
+
+@contextlib.contextmanager
+def running_browser():
+    """A headless Chromium. It can look up no name, so a page can fetch nothing from elsewhere."""
+    flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server"]
+    flags.append(
+        "--host-resolver-rules=MAP *.example 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+    )
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(**chromium(), args=flags)
+        with contextlib.closing(browser):
+            yield browser

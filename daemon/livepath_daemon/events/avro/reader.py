@@ -8,14 +8,15 @@ fastavro trusts its input, so it gets a rewritten schema that reads the same byt
 - Logical types are dropped, unless the field holds a part of the event. Python has no date for some
   timestamps, and a field that is ignored must not spoil its record.
 
-One call reads many bodies, as an array, which takes half of the time. A random marker follows each
+One call reads many bodies, as an array, which is far faster. A random marker follows each
 body, so a body that is too short or too long is noticed, and its fate never depends on another.
 """
 
 import functools
 import io
 import json
-import os
+import secrets
+import struct
 import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -35,7 +36,9 @@ from livepath_oracle.graph.edge_model import MAX_TIME_MS, MIN_TIME_MS
 Paths = frozenset[tuple[str, tuple[str, ...]]]
 
 DEFAULT = "livepath.default"  # in a parsed schema, the attribute that holds a field's default
-_MARKER = os.urandom(8)
+_MARKER = 1 + secrets.randbits(52) / 2**52  # a double, which fastavro reads faster than bytes
+_MARKER_BYTES = struct.pack("<d", _MARKER)
+_MARKER_FIELD = "end of body"  # no name in Avro has spaces
 _NO_VALUE: list[Any] = []  # a union without branches, which no bytes fit
 _encode = msgspec.json.Encoder().encode
 
@@ -52,7 +55,7 @@ class ParsedSchema:
             for text in texts:
                 self.root = fastavro.parse_schema(_hiding_defaults(text), self._named)
         except Exception as error:  # for a wrong shape it raises whatever Python does
-            raise ValueError(f"{type(error).__name__}: {error}") from None
+            raise ValueError(ascii(error)) from None
 
     def definition(self, schema: Any) -> Any:
         """Return what a name stands for, or any other schema as it is."""
@@ -67,7 +70,7 @@ class ParsedSchema:
 
     def fields(self, schema: Any) -> dict[str, Any]:
         """Return a record's fields by name, or none for any other schema."""
-        return {field["name"]: field for field in self.branch(schema).get("fields", ())}
+        return {str(field["name"]): field for field in self.branch(schema).get("fields", ())}
 
 
 class BodyReader:
@@ -81,8 +84,10 @@ class BodyReader:
         self._rewritten: dict[tuple[str, int, Paths], str] = {}  # the new name of each named type
         try:
             body = self._rewrite(schema.root, 0, frozenset(paths.items()))
-            marker = {"type": "fixed", "name": "Marker", "size": len(_MARKER)}
-            fields = [{"name": "body", "type": body}, {"name": "end", "type": marker}]
+            # A record takes the marker as its last field, which is faster than one more record.
+            self._is_wrapped = not (isinstance(body, dict) and body["type"] == "record")
+            fields = [{"name": "body", "type": body}] if self._is_wrapped else body["fields"]
+            fields.append({"name": _MARKER_FIELD, "type": "double"})
             items = {"type": "record", "name": "Marked", "fields": fields}
             bodies = {"name": "bodies", "type": {"type": "array", "items": items}}
             # fastavro parses any schema but a record's again for each call.
@@ -90,17 +95,20 @@ class BodyReader:
                 {"type": "record", "name": "Many", "fields": [bodies]}
             )
         except Exception as error:
-            raise ValueError(f"{type(error).__name__}: {error}") from None
+            raise ValueError(ascii(error)) from None
 
     def read(self, bodies: Sequence[bytes]) -> list[bytes | None]:
         """Return each body as JSON, or None for one that does not fit the schema."""
         try:
-            joined = b"".join([_as_long(len(bodies)), _MARKER.join(bodies), _MARKER, _as_long(0)])
-            many: Any = fastavro.schemaless_reader(io.BytesIO(joined), self._many, None)
-            read = [one["body"] for one in many["bodies"] if one["end"] == _MARKER]
+            marked = _MARKER_BYTES.join(bodies) + _MARKER_BYTES
+            array = io.BytesIO(_as_long(len(bodies)) + marked + _as_long(0))
+            many: Any = fastavro.schemaless_reader(array, self._many, None)
+            read = [one for one in many["bodies"] if one.pop(_MARKER_FIELD) == _MARKER]
             if len(read) == len(bodies):
-                return list(map(_encode, read))
-        except (ArithmeticError, EOFError, IndexError, ValueError):
+                return list(
+                    map(_encode, [one["body"] for one in read] if self._is_wrapped else read)
+                )
+        except (ArithmeticError, EOFError, LookupError, TypeError, ValueError):
             pass
         return [self.read([body])[0] for body in bodies] if len(bodies) > 1 else [None]
 

@@ -170,20 +170,23 @@ def _bodies_by_name(
 ) -> dict[bytes, tuple[list[int], list[bytes]]]:
     """Return, for the bytes that name each schema, the places and the bodies that have it."""
     by_name: dict[bytes, tuple[list[int], list[bytes]]] = {}
-    last_name = None
+    if places and not any(getattr(record, "headers", None) for record in records):
+        # Usually all begin with one name, and that is found out faster than record by record.
+        present = [parts[at] or b"" for at in places]
+        lowest, highest = min(present), max(present)
+        size = HEADER_BYTES.get(lowest[:1], 0)
+        is_one_name = size and lowest[:size] == highest[:size]
+        if is_one_name and max(map(len, present)) <= MAX_RECORD_BYTES:
+            return {lowest[:size]: (places, [part[size:] for part in present])}
     for at in places:
         part = parts[at] or b""
-        headers = getattr(records[at], "headers", None)
-        if headers and (name := dict(headers).get(header)):
+        if name := dict(getattr(records[at], "headers", ())).get(header):
             body = part
         else:
             size = HEADER_BYTES.get(part[:1], 0)
             name, body = part[:size], part[size:]
-        if len(part) > MAX_RECORD_BYTES:
-            name = _OVERSIZED
-        if name != last_name:
-            last_name = name
-            its_places, bodies = by_name.setdefault(name, ([], []))
+        name = _OVERSIZED if len(part) > MAX_RECORD_BYTES else name
+        its_places, bodies = by_name.get(name) or by_name.setdefault(name, ([], []))
         its_places.append(at)
         bodies.append(body)
     return by_name

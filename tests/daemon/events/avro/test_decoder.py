@@ -231,6 +231,10 @@ def test_a_bad_record_is_rejected_with_its_cause_and_its_neighbours_are_read(reg
         "is PROTOBUF, not AVRO": framed(registry, "message", body, schemaType="PROTOBUF"),
         "not valid Avro: UnknownType": framed(registry, edge_schema(x="Nowhere"), body),
         "not valid Avro": framed(registry, "[" * 100_000, body),
+        r"\ud800": framed(registry, edge_schema(x="\ud800"), body),
+        "or this is": framed(
+            registry, edge_schema(x={"type": "fixed", "name": "F", "size": 0.5}), body
+        ),
         "missing required field `op`": framed(registry, record_schema("R", a="int"), b"\2"),
         "Expected `object`": framed(registry, '"int"', b"\2"),
     }

@@ -23,7 +23,7 @@ _SCHEMAS_KEPT = 1000  # a registry's ids never change, so this only bounds memor
 _OVERSIZED = b"oversized"  # in place of the name of its schema, so that it is not read
 _TOO_LARGE = f"it is too large; a record has at most {MAX_RECORD_BYTES} bytes"
 NO_SCHEMA_NAMED = (
-    "it names no schema, as the records of Confluent's Avro serializer do; check --format and "
+    "it names no schema, so it is not from Confluent's Avro serializer; check --format and "
     "--schema-registry"
 )
 UNREAD_KEY = (

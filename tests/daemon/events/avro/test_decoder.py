@@ -219,7 +219,7 @@ def test_a_bad_record_is_rejected_with_its_cause_and_its_neighbours_are_read(reg
     bad = {
         "names no schema": good._replace(value=b'{"op": "insert", "source": 1, "target": 2}'),
         "names no schema,": good._replace(value=b"\0\0"),
-        "names no schema, as": good._replace(value=b""),
+        "names no schema, so": good._replace(value=b""),
         "has no schema 99999": good._replace(value=b"\0" + (99999).to_bytes(4) + body),
         f"has no schema {UUID(int=5)}": good._replace(value=b"\1" + (5).to_bytes(16) + body),
         "does not fit": good._replace(value=good.value[:-1]),

@@ -1,6 +1,16 @@
 """The livepath engine, embedded. Only the names listed here are public."""
 
-from livepath_oracle.answers import Answer, Answers, Changed, Edge, Nearest, Outcome, Paths, Route
+from livepath_oracle.answers import (
+    Answer,
+    Answers,
+    Changed,
+    Cycle,
+    Edge,
+    Nearest,
+    Outcome,
+    Paths,
+    Route,
+)
 from livepath_oracle.errors import InvalidInputError, OracleError, StoreError
 from livepath_oracle.oracle import Oracle
 
@@ -8,6 +18,7 @@ __all__ = [
     "Answer",
     "Answers",
     "Changed",
+    "Cycle",
     "Edge",
     "InvalidInputError",
     "Nearest",

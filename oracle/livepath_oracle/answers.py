@@ -123,3 +123,12 @@ class Nearest(NamedTuple):
 class Changed(NamedTuple):
     pairs: Int64Array  # places among the watched pairs
     answers: Answers  # one for each
+
+
+class Cycle(NamedTuple):
+    """An inserted edge, and then a way back from its target with the fewest edges there are."""
+
+    event: int  # the place of the insert among the events
+    edges: list[Edge]
+    # The search reached its limit, so there may be a way back or not. `edges` has the insert alone.
+    cut_off: bool = False

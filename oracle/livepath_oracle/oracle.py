@@ -6,12 +6,14 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
 
-from livepath_oracle.answers import Answer, Answers, Changed, Direction, Mode, Nearest, Paths
+from livepath_oracle.answers import Answer, Answers, Changed, Cycle, Direction, Mode, Nearest, Paths
+from livepath_oracle.cycles.finder import SEARCH_STEPS, CycleFinder
 from livepath_oracle.engine.cleanup import with_cleanup
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
@@ -79,6 +81,7 @@ class Oracle:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._engine = Engine(snapshot, None, take_over=True)
+        self._finder: CycleFinder | None = None  # the last one, for its scratch space
 
     @classmethod
     def from_edges(
@@ -295,15 +298,42 @@ class Oracle:
         exception, Ctrl-C too, leaves some first part of them applied, and it is safe to apply them
         all again. Answers stay right, but the index may be off until the next `apply` or `rebuild`.
         """
-        events = as_events(sources, targets, inserts, weights, weighted=self.weighted)
-        count = len(events.inserts)
-        attributes = _as_attributes(self._engine.model, count, types, keys, times)
-        if attributes and self.window_ms:
-            given_ms = attributes.times_ms
-            times_ms = np.full(count, NO_TIME) if given_ms is None else given_ms
-            times_ms = np.where(times_ms == NO_TIME, _now_ms(), times_ms)
-            attributes = attributes._replace(times_ms=times_ms)
-        self._apply(events._replace(attributes=attributes))
+        self._apply(self._as_events(sources, targets, inserts, weights, types, keys, times))
+
+    def apply_with_cycles(
+        self,
+        sources: Column,
+        targets: Column,
+        inserts: Column,
+        weights: Column | None = None,
+        *,
+        max_edges: int,
+        cycle_types: Sequence[str] = (),
+        search_steps: int = SEARCH_STEPS,
+        types: Column | None = None,
+        keys: Column | None = None,
+        times: Column | None = None,
+    ) -> list[Cycle]:
+        """Do as `apply` does, and return a Cycle for each insert that closes one, in order.
+
+        Each insert is judged in the graph as it stands just after it. A cycle has at most
+        `max_edges` edges, from 2 to 12. With `cycle_types`, they are all of those types. A search
+        that would follow more than `search_steps` edges gives a Cycle that is `cut_off`.
+
+        Raises InvalidInputError for a bad argument, and then applies nothing. After any other
+        exception, the cycles of the events that were applied are not told.
+        """
+        finder = CycleFinder(self._engine.model, max_edges, cycle_types, search_steps, self._finder)
+        events = self._as_events(sources, targets, inserts, weights, types, keys, times)
+        self._finder, cycles = finder, []
+
+        def apply_slice(begin: int, some: Events, *, repair: bool) -> None:
+            look = partial(finder.find, events=some)
+            if found := self._engine.inspect_and_apply(look, some, None, repair=repair):
+                cycles.extend(found.listed(begin))
+
+        self._apply(events, apply_slice)
+        return cycles
 
     def tick(self, time: float | str | datetime | None = None) -> None:
         """Move the clock on to this time, or else to now, and end the edges that expire.
@@ -467,11 +497,34 @@ class Oracle:
 
         with_cleanup(open_and_publish, close)
 
-    def _apply(self, events: Events) -> None:
+    def _as_events(
+        self,
+        sources: Column,
+        targets: Column,
+        inserts: Column,
+        weights: Column | None,
+        *columns: Column | None,
+    ) -> Events:
+        """Return validated events. The columns are those of types, keys and times."""
+        events = as_events(sources, targets, inserts, weights, weighted=self.weighted)
+        count = len(events.inserts)
+        attributes = _as_attributes(self._engine.model, count, *columns)
+        if attributes and self.window_ms:
+            given_ms = attributes.times_ms
+            times_ms = np.full(count, NO_TIME) if given_ms is None else given_ms
+            times_ms = np.where(times_ms == NO_TIME, _now_ms(), times_ms)
+            attributes = attributes._replace(times_ms=times_ms)
+        return events._replace(attributes=attributes)
+
+    def _apply(self, events: Events, apply_slice: Callable[..., None] | None = None) -> None:
         count = len(events.inserts)
         repair = count <= max(_EVENTS_PER_SLICE, self.edge_count // EDGES_BUILT_PER_REPAIR)
         for begin in range(0, count, _EVENTS_PER_SLICE):
-            self._engine.apply(events.part(begin, begin + _EVENTS_PER_SLICE), None, repair=repair)
+            some = events.part(begin, begin + _EVENTS_PER_SLICE)
+            if apply_slice:
+                apply_slice(begin, some, repair=repair)
+            else:
+                self._engine.apply(some, None, repair=repair)
         if self._engine.stats().needs_rebuild or self._engine.stats().trees_off:
             self.rebuild()
         while self._engine.stats().sketches_off and not self._engine.stats().needs_rebuild:

@@ -77,6 +77,10 @@ class PlainGraph:
     def edges(self):
         return list(self._edges.values())
 
+    def edge_of(self, event):
+        """The edge that an insert would set."""
+        return self._named(event)[1]
+
     def networkx(self, types=(), direction="out"):
         """The lightest admitted edge of each pair, among all the vertices that have any edge."""
         graph = nx.DiGraph() if self.directed and direction != "any" else nx.Graph()

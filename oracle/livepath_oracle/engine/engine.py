@@ -93,6 +93,24 @@ class Engine(QueryEngine[State]):
             journal.wait_for_room()
         return self._writer.run(lambda: self._apply(events, state, repair=repair))
 
+    def inspect(self, look: Callable[[LiveGraph], Result]) -> Result:
+        """Return what `look` makes of the graph. No slice is applied meanwhile; queries go on."""
+        return self._writer.run(lambda: look(self._live))
+
+    def inspect_and_apply(
+        self, look: Callable[[LiveGraph], Result], events: Events, state: State, *, repair: bool
+    ) -> Result:
+        """Do as `inspect` and then as `apply` does, with no other slice in between."""
+
+        def both() -> Result:
+            seen = look(self._live)
+            self._apply(events, state, repair=repair)
+            return seen
+
+        if journal := self._journal:
+            journal.wait_for_room()
+        return self._writer.run(both)
+
     def _apply(self, events: Events, state: State, *, repair: bool) -> Applied:
         """The caller holds `_writer`."""
         live, count = self._live, len(events.inserts)

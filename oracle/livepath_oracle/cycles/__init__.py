@@ -1,0 +1,1 @@
+"""The search for the cycles that inserts close."""

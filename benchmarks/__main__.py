@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import (
+    cycles,
     first_start,
     graphs,
     growth,
@@ -34,6 +35,7 @@ PARTS = (
     "loading",
     "growth",
     "window",
+    "cycles",
     "serving",
     "database",
     "ingest",
@@ -82,6 +84,10 @@ def main() -> None:
         growth.run(report)
     if "window" in arguments.only:
         window.run(report)
+    if "cycles" in arguments.only:
+        transfers = arguments.graphs and arguments.graphs.parent / "timed" / "transfers.csv.gz"
+        with tempfile.TemporaryDirectory(prefix="livepath-") as folder:
+            cycles.run(cycles.streams(cases, transfers), Path(folder), report)
     smallest = min((case for case in cases if case.social), key=lambda case: len(case.rows))
     for name, run, case in (
         ("serving", serving.run, cases[0]),

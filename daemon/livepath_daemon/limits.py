@@ -2,6 +2,7 @@
 
 import resource
 
+from livepath_oracle.cycles.finder import MAX_CYCLE_EDGES as MAX_CYCLE_EDGES
 from livepath_oracle.graph.columns import MAX_ID_BYTES as MAX_ID_BYTES
 from livepath_oracle.graph.columns import MAX_WEIGHT as MAX_WEIGHT
 from livepath_oracle.graph.edge_model import MAX_AHEAD_MS as MAX_AHEAD_MS
@@ -47,6 +48,10 @@ MAX_WATCH_BYTES = 64 << 20
 MAX_OPEN_WATCHES = 256
 # Each holds a copy of the edges until its client has read them.
 MAX_OPEN_EXPORTS = 2
+# Each holds up to a megabyte of cycles until its client has read them.
+MAX_OPEN_CYCLE_STREAMS = 64
+# A backup holds each file of the cycles open, and this many bytes are 512 files.
+MAX_KEPT_CYCLE_BYTES = 8 << 30
 # Room for a million pairs of numbers or of short names, or for a full Write of UUIDs.
 MAX_MESSAGE_BYTES = 32 << 20
 # JSON is counted before it is read, at up to 200 bytes a value. Room for a million pairs.

@@ -192,6 +192,17 @@ class TopicSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class CycleSettings:
+    """Which cycles to look for and where they go, from cli/flags/cycles.py."""
+
+    max_edges: int
+    keep_bytes: int
+    search_steps: int
+    types: tuple[str, ...] = ()  # none means all
+    topic: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings(TopicSettings):
     """Everything that `livepath serve` was told."""
 
@@ -208,8 +219,7 @@ class Settings(TopicSettings):
     parallel: bool = False
     window_ms: int | None = None
     tick_ms: int | None = None
-    cycles: int | None = None  # the most edges of a cycle
-    cycles_types: tuple[str, ...] = ()
+    cycles: CycleSettings | None = None
     memory_bytes: int | None = None
     rebuild_after: int = 1_000_000
     rebuild_interval_seconds: float = 3600

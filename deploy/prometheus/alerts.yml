@@ -123,3 +123,26 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} fails {{ $value | humanizePercentage }} of {{ $labels.rpc }} calls."
           runbook_url: docs/runbook.md#calls-failing
+
+      - alert: LivepathCyclesUnsent
+        expr: livepath_unsent_cycles > 0 and rate(livepath_sent_cycles_total[2m]) == 0
+        for: 3m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $value | humanize }} cycles that its topic does not take."
+          runbook_url: docs/runbook.md#cycles-wait
+
+      - alert: LivepathCyclesBlockIngest
+        expr: livepath_cycles_blocked == 1
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} applies no events, since it cannot store their cycles."
+          runbook_url: docs/runbook.md#cycles-wait
+
+      - alert: LivepathSearchesCutOff
+        expr: increase(livepath_cut_off_searches_total[15m]) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: "{{ $labels.instance }} cut off searches for cycles, and may have missed some."
+          runbook_url: docs/runbook.md#searches-cut-off

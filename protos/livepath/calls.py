@@ -6,7 +6,7 @@ The docstrings become those of the clients' methods, so they describe what those
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, Unpack
 
@@ -26,7 +26,7 @@ from livepath.arguments import (
     fill,
 )
 from livepath.positions import Position
-from livepath.results import Answer, Answers, Changed, Generation, Nearest, Paths, Status
+from livepath.results import Answer, Answers, Changed, Cycle, Generation, Nearest, Paths, Status
 from livepath.times import Time
 from livepath.v1 import livepath_pb2 as pb
 
@@ -157,6 +157,27 @@ def watch(sources: Ids, targets: Ids, **options: Unpack[Options]) -> Call[Change
     """
     request = parts.with_lists(pb.WatchRequest, *as_pairs(sources, targets), as_options(options))
     return Call("Watch", [request], replies.changed, options.get("timeout_seconds") or math.inf)
+
+
+def cycles(
+    after: Mapping[int, int] | None = None,
+    *,
+    until: Mapping[int, int] | None = None,
+    timeout_seconds: float = math.inf,
+) -> Call[tuple[list[Cycle], bool]]:
+    """Yield a Cycle for each insert that closes one. It needs `serve --cycles`.
+
+    They begin with the records after the position `after`, and {} means the oldest cycles that are
+    kept. Without it, they begin when the generator is first read. After a lost connection, they go
+    on where they were. They end when the generator is closed, or once all up to the position
+    `until` have come, which later ones may have too.
+
+    Raises LivepathError if the daemon refuses the call or does not answer in time, with the reason
+    "cycles-gone" if some are no longer kept, and TypeError or ValueError for a bad position.
+    """
+    request = pb.CyclesRequest(after=None if after is None else pb.Position(offsets=after))
+    read = partial(replies.cycles, request, None if until is None else dict(until))
+    return Call("Cycles", [request], read, timeout_seconds)
 
 
 def export(*, timeout_seconds: float = math.inf) -> Call[pb.ExportResponse]:

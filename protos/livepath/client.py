@@ -1,6 +1,7 @@
 """The two clients. They differ only in how they wait: the calls themselves are in calls.py."""
 
 import asyncio
+import contextlib
 import functools
 import inspect
 import time
@@ -24,6 +25,7 @@ from livepath.v1.livepath_pb2_grpc import OracleServiceStub
 Arguments = ParamSpec("Arguments")
 Stream = TypeVar("Stream")
 Method = TypeVar("Method", bound=Callable[..., Any])
+Part = tuple[list[Result], bool]  # some results of a stream, and whether they are its last
 
 _RETRY_PAUSE_SECONDS = 0.01  # or addresses that refuse at once would be asked without rest
 
@@ -179,6 +181,33 @@ def _async_iterable(
     return _documented(_streaming(build, results), build)
 
 
+def _one_by_one(
+    parts_of: Callable[Arguments, Generator[Part[Result], None, None]], build: Callable[..., Any]
+) -> Callable[Arguments, Generator[Result, None, None]]:
+    def results(parts: Generator[Part[Result], None, None]) -> Generator[Result, None, None]:
+        with contextlib.closing(parts):
+            for some, is_last in parts:
+                yield from some
+                if is_last:
+                    return
+
+    return _documented(lambda *args, **kwargs: results(parts_of(*args, **kwargs)), build)
+
+
+def _async_one_by_one(
+    parts_of: Callable[Arguments, AsyncGenerator[Part[Result], None]], build: Callable[..., Any]
+) -> Callable[Arguments, AsyncGenerator[Result, None]]:
+    async def results(parts: AsyncGenerator[Part[Result], None]) -> AsyncGenerator[Result, None]:
+        async with contextlib.aclosing(parts):
+            async for some, is_last in parts:
+                for result in some:
+                    yield result
+                if is_last:
+                    return
+
+    return _documented(lambda *args, **kwargs: results(parts_of(*args, **kwargs)), build)
+
+
 def _streaming(
     build: Callable[Arguments, Call[Result]], results: Callable[[Exchange[Result]], Stream]
 ) -> Callable[Concatenate[_Connection, Arguments], Stream]:
@@ -205,6 +234,7 @@ class Client(_Connection):
     paths = _blocking(calls.paths)
     nearest = _blocking(calls.nearest)
     watch = _iterable(calls.watch)
+    cycles = _one_by_one(_iterable(calls.cycles), calls.cycles)
     export = _iterable(calls.export)
     insert = _blocking(calls.insert)
     delete = _blocking(calls.delete)
@@ -250,7 +280,8 @@ class Client(_Connection):
 class AsyncClient(_Connection):
     """A client of a livepath daemon for asyncio. Make it on the loop that uses it.
 
-    It has the methods of Client. Await them, but read `watch` and `export` with `async for`.
+    It has the methods of Client. Await them, but read `watch`, `cycles` and `export` with
+    `async for`.
     Cancelling a query stops its work. Many `distance` calls at once share requests, and each still
     gets its own answer or error.
     """
@@ -268,6 +299,7 @@ class AsyncClient(_Connection):
     paths = _awaitable(calls.paths)
     nearest = _awaitable(calls.nearest)
     watch = _async_iterable(calls.watch)
+    cycles = _async_one_by_one(_async_iterable(calls.cycles), calls.cycles)
     export = _async_iterable(calls.export)
     insert = _awaitable(calls.insert)
     delete = _awaitable(calls.delete)

@@ -24,7 +24,7 @@ from livepath.v1 import livepath_pb2 as pb
 
 _FIRST_PATIENCE_SECONDS, _PATIENCE_SECONDS_PER_PAIR = 2.0, 0.001
 _PROBED = ("Write", "Export")  # an export has no `at_least`
-_WITHOUT_PATIENCE = ("Write", "Rebuild", "Watch", "Export")
+_WITHOUT_PATIENCE = ("Write", "Rebuild", "Watch", "Export", "Cycles")
 # A connection that breaks in the middle of a response can end in any of these.
 _LOST_CODES = (*PASSING_CODES, StatusCode.UNKNOWN, StatusCode.INTERNAL)
 

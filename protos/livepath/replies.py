@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-from livepath.positions import Position, latest
+from livepath.positions import Position, includes, latest
 from livepath.results import (
     Answer,
     Answers,
     Changed,
+    Cycle,
     Edge,
     Generation,
     Nearest,
@@ -91,6 +92,25 @@ def changed(reply: pb.WatchResponse) -> Changed:
     return Changed(pairs, found.outcomes, found.distances, found.position)
 
 
+def cycles(
+    request: pb.CyclesRequest, until: Position | None, reply: pb.CyclesResponse
+) -> tuple[list[Cycle], bool]:
+    """Return the cycles of a response, and whether it reaches `until`.
+
+    This moves the request on, for the next connection.
+    """
+    told, found = reply.cycles[:], []
+    if reply.cut_off:
+        told = sorted([*told, *reply.cut_off], key=lambda cycle: cycle.offset)
+    after = dict(request.after.offsets)
+    for count, cycle in enumerate(told, 1):
+        after = after | {cycle.partition: cycle.offset} if count < len(told) else position(reply)
+        edges = list(map(_edge, cycle.edges[:]))
+        found.append(Cycle(cycle.partition, cycle.offset, edges, cycle.cut_off, after))
+    request.after.CopyFrom(reply.position)
+    return found, until is not None and includes(position(reply), until)
+
+
 def status(reply: pb.StatusResponse) -> Status:
     return Status(
         vertices=reply.vertices,
@@ -112,6 +132,8 @@ def status(reply: pb.StatusResponse) -> Status:
         types=list(reply.types),
         window_ms=reply.window_ms if reply.HasField("window_ms") else None,
         clock_ms=reply.clock_ms if reply.HasField("clock_ms") else None,
+        cycle_edges=reply.cycle_edges,
+        cycle_types=list(reply.cycle_types),
     )
 
 

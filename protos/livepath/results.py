@@ -123,6 +123,22 @@ class Changed:
 
 
 @dataclass(frozen=True, slots=True)
+class Cycle:
+    """An inserted edge, and then a way back from its target with the fewest edges there are.
+
+    `partition` and `offset` name the record of the insert. Pass `position` as `after` to go on with
+    the next cycle. If `cut_off`, the search reached its limit, so there may be a way back or not,
+    and `edges` has the inserted edge alone.
+    """
+
+    partition: int
+    offset: int
+    edges: list[Edge]
+    cut_off: bool
+    position: Position
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     """The state of one daemon.
 
@@ -134,6 +150,9 @@ class Status:
 
     `typed`, `parallel` and `window_ms` are the flags of `serve`. `types` are those that edges have
     now. An edge lives while its time is later than `clock_ms - window_ms`.
+
+    `cycle_edges` is what `serve --cycles` says, or else 0. `cycle_types` are the types that cycles
+    are limited to, if any.
     """
 
     vertices: int
@@ -155,6 +174,8 @@ class Status:
     types: list[str] = field(default_factory=list)
     window_ms: int | None = None  # None without `serve --window`
     clock_ms: int | None = None  # the latest time of any event; None before the first
+    cycle_edges: int = 0
+    cycle_types: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import math
 import os
 import random
@@ -18,8 +19,9 @@ from livepath.v1.livepath_pb2 import ExportRequest
 from livepath.v1.livepath_pb2_grpc import OracleServiceStub
 from livepath_oracle.graph.edge_model import NO_TIME, PLAIN
 from tests.support.attributed import EVERYTHING, WINDOW_MS, Expected, attributed_events
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, eventually
 from tests.support.replicas import insert, random_events
+from tests.support.topics import Topic
 
 KILLS = int(os.environ.get("KILLS", "4"))
 MOMENTS = ("load", "publish", "start", "load")
@@ -152,6 +154,50 @@ def test_acknowledged_write_survives_kill(log, model, tmp_path, request):
                 daemon.kill()
                 assert all(job.result() > killed for job in load), "a call failed before the kill"
     print(sum(len(author.acknowledged) for author in authors), "writes were acknowledged")
+
+
+@pytest.mark.timeout(600 + 30 * KILLS)
+def test_no_cycle_is_lost_to_kills_or_to_the_broker_s_absence(tmp_path, broker, topic):
+    """The two edges of a ring lie in two partitions, so a replay could meet them in any order."""
+    rng, outlet = random.Random(0), Topic(topic.address, f"{topic.name}-cycles")
+    outlet.create(2)
+    flags = *topic.flags, "--directed", "--cycles", 2, "--cycles-topic", outlet.name
+    rings, after, told, end = 0, {}, [], {}
+
+    def produce(numbers, *, closing):
+        for partition in (0, 1):
+            ends = [(f"a{n}", f"b{n}") for n in numbers if (n + closing) % 2 == partition]
+            events = [
+                {"op": "insert", "source": e[closing], "target": e[1 - closing]} for e in ends
+            ]
+            end.update(topic.produce([(b"k", json.dumps(e).encode()) for e in events], partition))
+
+    def read(daemon):
+        for cycle in daemon.client.cycles(after, until=end):
+            told.append(cycle)
+            after.update(cycle.position)
+
+    for life in range(KILLS // 2):
+        with Daemon(tmp_path, *flags, "--rebuild-after", rng.choice([300, 10**6])) as daemon:
+            produce(range(rings, rings + 200), closing=False)
+            produce(range(rings, rings + 100), closing=True)
+            read(daemon)
+            produce(range(rings + 100, rings + 150), closing=True)
+            if life == 1:
+                broker.kill()
+            time.sleep(rng.uniform(0, 0.05))
+        if life == 1:
+            broker.start()
+        produce(range(rings + 150, rings + 200), closing=True)
+        rings += 200
+    with Daemon(tmp_path, *flags) as daemon:
+        read(daemon)
+        eventually(lambda: daemon.metric("livepath_unsent_cycles") == 0)
+    assert sorted(int(cycle.edges[0].source[1:]) for cycle in told) == list(range(rings))
+    sent = {r.key: json.loads(r.value) for some in outlet.consume().values() for r in some}
+    assert {key: value["edges"][0]["source"] for key, value in sent.items()} == {
+        b"%d:%d" % (cycle.partition, cycle.offset): cycle.edges[0].source for cycle in told
+    }
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")

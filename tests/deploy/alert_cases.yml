@@ -275,3 +275,33 @@ tests:
         eval_time: 5m
         exp_samples:
           - {labels: '{alertname="LivepathCallsFailing", instance="full"}', value: 1}
+
+  - name: cycles that wait or were cut off, but not those on their way
+    interval: 30s
+    input_series:
+      - series: livepath_unsent_cycles{instance="away"}
+        values: 0+5x20
+      - series: livepath_sent_cycles_total{instance="away"}
+        values: 70x20
+      - series: livepath_unsent_cycles{instance="busy"}
+        values: 500x20
+      - series: livepath_sent_cycles_total{instance="busy"}
+        values: 0+9000x20
+      - series: livepath_cycles_blocked{instance="full"}
+        values: 0x4 1x16
+      - series: livepath_cycles_blocked{instance="busy"}
+        values: 0x11 1 0x8
+      - series: livepath_cut_off_searches_total{instance="hubs"}
+        values: 0x8 3x12
+      - series: livepath_cut_off_searches_total{instance="busy"}
+        values: 3x20
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 2m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="LivepathCyclesUnsent", instance="away"}', value: 1}
+          - {labels: '{alertname="LivepathCyclesBlockIngest", instance="full"}', value: 1}
+          - {labels: '{alertname="LivepathSearchesCutOff", instance="hubs"}', value: 1}

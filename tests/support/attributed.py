@@ -35,10 +35,11 @@ class Expected(PlainGraph):
         self.apply([Event("insert", *pair) for pair in pairs])
 
     def write(self, events):
-        self.apply(
-            Event(_OPS[e.op], e.source, e.target, e.weight, e.type, e.key, e.time_ms)
-            for e in events
-        )
+        self.apply(map(plain_event, events))
+
+
+def plain_event(e):
+    return Event(_OPS[e.op], e.source, e.target, e.weight, e.type, e.key, e.time_ms)
 
 
 def edges_held(engine):

@@ -1,7 +1,15 @@
-"""NetworkX as the judge of cycles: one event at a time, on the plain model of the edges."""
+"""NetworkX as the judge of cycles, one event at a time, and a reader and a topic for a Replica."""
+
+import asyncio
 
 import networkx as nx
+from google.protobuf import json_format
 
+from livepath.positions import includes
+from livepath.v1 import livepath_pb2 as pb
+from livepath_daemon.cycles.reader import CycleReader
+from livepath_daemon.log.protocol import LogUnavailableError
+from livepath_daemon.settings import CycleSettings
 from tests.support.plain_graph import Edge
 
 
@@ -51,3 +59,46 @@ class CycleJudge:
     @staticmethod
     def _as_text(edge):
         return edge._replace(source=str(edge.source), target=str(edge.target))
+
+
+def cycle_settings(max_edges=4, **others):
+    return CycleSettings(
+        **{"max_edges": max_edges, "keep_bytes": 1 << 30, "search_steps": 10**7} | others
+    )
+
+
+async def read_until(store, after, until):
+    """Yield the responses that a reader gets, up to the one that includes a position."""
+    reader = CycleReader(store, after)
+    with store.being_read():
+        while True:
+            await reader.wait()
+            for response in map(pb.CyclesResponse.FromString, reader.responses()):
+                yield response
+                if until is not None and includes(response.position.offsets, until):
+                    return
+
+
+class FlakyOutlet:
+    """A topic in memory. While `fails()` says so, an append fails, and some of it may land."""
+
+    def __init__(self, fails=lambda: False, counts=lambda: True):
+        self.records, self.fails, self._counts = [], fails, counts
+
+    async def open(self):
+        pass
+
+    async def append(self, records):
+        await asyncio.sleep(0.003)
+        fails = self.fails()
+        if self._counts():
+            self.records += records[:1] if fails else records
+        if fails:
+            raise LogUnavailableError("the topic is away")
+
+    async def close(self):
+        pass
+
+    def cycles(self):
+        """By key, as a consumer that drops repeats has them."""
+        return {key: json_format.Parse(value, pb.Cycle()) for key, value in self.records}

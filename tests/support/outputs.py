@@ -65,7 +65,7 @@ def _without_a_daemon(folder):
 
 def _with_a_daemon(folder):
     data, backups, restored = folder / "data", folder / "backups", folder / "restored"
-    with Daemon(data, "--graph", folder / "CSV", "--weighted") as daemon:
+    with Daemon(data, "--graph", folder / "CSV", "--weighted", "--cycles", 3) as daemon:
         server = "--server", daemon.address
         for command in ("distance a c", "path a c", "paths a c", "matrix --from a --to c"):
             yield from _answer(f"$ livepath {command.split()[0]}", *command.split(), *server)
@@ -80,6 +80,8 @@ def _with_a_daemon(folder):
         yield _status("$ livepath distance", "a vertex is unknown", "distance", "a", "z", *server)
         yield _status("$ livepath distance", "the usage is wrong", "distance", "a", *server)
         yield _status("$ livepath export", "all is well", "export", folder / "out.csv", *server)
+        daemon.client.insert("c", "a", 9)
+        yield from _answer("$ livepath cycles", "cycles", "--no-follow", *server)
         yield from _interrupted("$ livepath watch", "watch", "a", "c", *server)
         yield from _interrupted("$ livepath status --watch", "status", "--watch", *server)
         yield from _answer("$ livepath backup", "backup", backups, "--data", data, *server)

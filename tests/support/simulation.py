@@ -4,6 +4,10 @@ Every write carries an edge of its own, so after a restart the graph itself says
 log holds. A plain model applies those, and NetworkX judges every answer that was ever given at its
 position. From the shell, the graphs of odd seeds have types, keys and a window.
 
+With `cycles`, which the shell gives half of the seeds, a reader goes on from its position in each
+life, and a topic that often fails is sent to. The reader must get every cycle of the log that
+survived once, and the topic at least once.
+
     python -m tests.support.simulation FIRST_SEED [COUNT]
 """
 
@@ -19,9 +23,11 @@ import tempfile
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import networkx as nx
 
+from livepath.positions import includes
 from livepath.v1.livepath_pb2 import EdgeEvent
 from livepath_daemon.log.protocol import LogError, LogUnavailableError
 from livepath_daemon.replica.rebuild import RebuildError
@@ -37,7 +43,9 @@ from tests.support.attributed import (
     WINDOW_MS,
     Expected,
     attributed_events,
+    plain_event,
 )
+from tests.support.cycles import CycleJudge, FlakyOutlet, cycle_settings, read_until
 from tests.support.faulty_disk import FaultyDisk, os_error
 from tests.support.replicas import insert, random_events
 from tests.support.simulated_loop import SimulatedLoop
@@ -57,7 +65,7 @@ class Write:
 class Simulation:
     """`fault` is (step, one of FAULTS), for that alone. Without it, the seed chooses many."""
 
-    def __init__(self, seed, folder, fault=None, without_sync=None, model=PLAIN):
+    def __init__(self, seed, folder, fault=None, without_sync=None, model=PLAIN, *, cycles=False):
         self.steps = 0
         self.exposed_steps = 0  # all but those of the last life, which only looks
         self.seen = Counter()  # what happened, to show that the run was no empty one
@@ -71,18 +79,26 @@ class Simulation:
         self._has_fallback = False
         self._writes = []
         self._answers = []
+        self._cycles, self._read_through = [], {}
+        self._topic = FlakyOutlet(
+            fails=lambda: rng.random() < 20 * self._fault_share, counts=lambda: not self._survivor
+        )
         self._settings = Settings(
             data=DATA,
             graph=folder / "first.txt",
             directed=rng.random() < 0.5,
             rebuild_after=rng.choice([4, 12, 1000]),
             **model._asdict(),
+            cycles=cycle_settings(keep_bytes=1 << 15, topic="cycles") if cycles else None,
         )
         self._settings.graph.write_text("".join(f"{s} {t}\n" for s, t in FIRST_EDGES))
 
     def run(self):
         try:
-            with asyncio.Runner(loop_factory=lambda: SimulatedLoop(self._rng)) as runner:
+            with (
+                mock.patch("livepath_daemon.cycles.parts.outlet_for", return_value=self._topic),
+                asyncio.Runner(loop_factory=lambda: SimulatedLoop(self._rng)) as runner,
+            ):
                 runner.run(self._lives())
         except Exception as error:
             raise AssertionError(f"{self._name}: {error!r}") from error
@@ -107,6 +123,8 @@ class Simulation:
             tasks = [
                 asyncio.create_task(job) for job in (replica.run(), self._use(replica, rounds))
             ]
+            if replica.cycles:
+                tasks.append(asyncio.create_task(self._read_cycles(replica)))
             try:
                 done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
                 next(task for task in tasks if task in done).result()
@@ -127,6 +145,32 @@ class Simulation:
             if self._fault or self._rng.random() < 0.4:
                 jobs.append(self._rebuild(replica))
             await asyncio.gather(*jobs)
+        if replica.cycles and not rounds:
+            await self._judge_cycles(replica)
+
+    async def _read_cycles(self, replica):
+        while True:
+            await asyncio.sleep(self._rng.choice([0, 0.01, 0.3]))
+            with self._excused(OSError):
+                async for response in read_until(replica.cycles, self._read_through, None):
+                    if not self._survivor:
+                        self._cycles += response.cycles
+                        self._read_through = dict(response.position.offsets)
+
+    async def _judge_cycles(self, replica):
+        store, position = replica.cycles, replica.status().position
+        while not includes(self._read_through, position) or store.sent < store.last.total:
+            await asyncio.sleep(0.1)
+        assert self._read_through == position, "a position that a reader saw is gone"
+        told = {cycle.offset: cycle for cycle in self._cycles}
+        assert list(told) == [cycle.offset for cycle in self._cycles], "a cycle came twice"
+        assert self._topic.cycles() == {b"0:%d" % at: cycle for at, cycle in told.items()}
+        judge = CycleJudge(Expected(self._model, FIRST_EDGES, directed=self._settings.directed), 4)
+        for offset, event in enumerate(e for write in self._writes for e in write.events):
+            judge.check(plain_event(event), told.pop(offset).edges if offset in told else None)
+        assert not told
+        self.seen["cycle"] += len(self._cycles)
+        self.seen["cycle sent again"] += len(self._topic.records) - len(self._cycles)
 
     async def _write(self, replica):
         rng = self._rng
@@ -248,7 +292,9 @@ if __name__ == "__main__":
     first, count = [*map(int, sys.argv[1:]), 1][:2]
     with tempfile.TemporaryDirectory() as scratch:
         runs = (
-            Simulation(seed, Path(scratch), model=EVERYTHING if seed % 2 else PLAIN).run()
+            Simulation(
+                seed, Path(scratch), model=EVERYTHING if seed % 2 else PLAIN, cycles=seed % 4 > 1
+            ).run()
             for seed in range(first, first + count)
         )
         print(dict(sum((run.seen for run in runs), Counter())))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from livepath_daemon.backup.manifest import MANIFEST, Manifest, Tally, new_name, read_checked
 from livepath_daemon.backup.places import Place
+from livepath_daemon.cycles.entries import FOLDER as CYCLES_FOLDER
 from livepath_daemon.log.embedded import EmbeddedLog
 from livepath_daemon.log.embedded.frames import PARTITION
 from livepath_daemon.log.embedded.segments import segments_in
@@ -16,7 +17,7 @@ from livepath_oracle.store import read_newest
 from livepath_oracle.store.disk import with_progress
 from livepath_oracle.store.generation import format_of, generations_in
 from livepath_oracle.store.pinned import Pinned
-from livepath_oracle.store.series import Series
+from livepath_oracle.store.series import FORMAT, Series
 
 
 def make_backup(data: Path, place: Place, progress: Progress) -> tuple[str, Manifest]:
@@ -25,7 +26,8 @@ def make_backup(data: Path, place: Place, progress: Progress) -> tuple[str, Mani
     The backup holds every write that the embedded log had acknowledged. Raises StoreError if the
     folder or the copy is damaged, and OSError if either cannot be accessed.
     """
-    with Pinned(data, data / "log") as disk:
+    # The cycles are read before the log, so that the copy has the records of them all.
+    with Pinned(data, data / CYCLES_FOLDER, data / "log") as disk:
         progress("verifying the data folder", 0, 0)
         generation = read_newest(data, disk)
         note = Note.from_json(generation.note) if "log" in generation.note else None
@@ -33,6 +35,9 @@ def make_backup(data: Path, place: Place, progress: Progress) -> tuple[str, Mani
         sizes: dict[Path, int] = {}
         if note and note.log == EmbeddedLog.name:
             position, sizes = _tail(segments_in(data / "log", disk), position)
+        cycles = segments_in(data / CYCLES_FOLDER, disk)
+        sizes |= {path: disk.size(path) for path in map(cycles.path, cycles.numbers())}
+        format = FORMAT if cycles.numbers() else format_of(generation.snapshot)
         path = generations_in(data, disk).path(generation.number)
         sizes[path] = disk.size(path)  # last, so that no daemon can start on half a backup
 
@@ -48,7 +53,7 @@ def make_backup(data: Path, place: Place, progress: Progress) -> tuple[str, Mani
                 copy = read_checked(place, f"{name}/{file}", tally.digest)
                 for _ in with_progress(copy, progress, f"verifying {file}", size_bytes):
                     pass
-            manifest = Manifest(format_of(generation.snapshot), generation.number, position, files)
+            manifest = Manifest(format, generation.number, position, files)
             place.write(f"{name}/{MANIFEST}", [manifest.encode()])
             if b"".join(place.read(f"{name}/{MANIFEST}")) != manifest.encode():
                 raise StoreError(f"{place.shown(name)} does not hold the manifest that was written")

@@ -2,6 +2,7 @@
 
 backup-TIME-RANDOM/generation-N
 backup-TIME-RANDOM/log/segment-OFFSET   with the embedded log: what follows the generation
+backup-TIME-RANDOM/cycles/segment-N     with --cycles: those that are kept
 backup-TIME-RANDOM/manifest             a line of JSON, then a line with its XXH3-64 in hex
 """
 
@@ -22,7 +23,7 @@ from livepath_oracle.store.series import NONSENSE, check_format, checked_line, w
 MANIFEST = "manifest"
 BACKUP_NAME = re.compile(r"backup-[0-9]{8}T[0-9]{6}\.[0-9]{6}Z-[0-9a-f]{8}")
 
-_Name = Annotated[str, msgspec.Meta(pattern=r"\A(generation|log/segment)-[0-9]{12,19}\Z")]
+_Name = Annotated[str, msgspec.Meta(pattern=r"\A(generation|(log|cycles)/segment)-[0-9]{12,19}\Z")]
 
 
 class Digest(msgspec.Struct, frozen=True):

@@ -17,6 +17,7 @@ from livepath_daemon.backup.manifest import (
     read_manifest,
 )
 from livepath_daemon.backup.places import Place
+from livepath_daemon.cycles.entries import FOLDER as CYCLES_FOLDER
 from livepath_daemon.log.embedded.segments import segments_in
 from livepath_oracle.errors import StoreError
 from livepath_oracle.memory.arrays import Progress
@@ -65,8 +66,9 @@ def restore_backup(
         _refuse_used(data)  # again, now that no daemon can start
         disk.replace(unfinished, [])
         generations.witness(manifest.generation)
-        if log.folder.exists():
-            shutil.rmtree(log.folder)
+        for folder in (log.folder, data / CYCLES_FOLDER):
+            if folder.exists():
+                shutil.rmtree(folder)
         for file, digest in manifest.files.items():
             path = unfinished if file == generation.name else data / file
             disk.make_folder(path.parent)
@@ -88,7 +90,7 @@ def restore_backup(
 
 def _refuse_used(data: Path) -> None:
     names = os.listdir(data) if data.is_dir() else []
-    signs = () if _UNFINISHED in names else ("current", "log")
+    signs = () if _UNFINISHED in names else ("current", "log", CYCLES_FOLDER)
     used = [name for name in names if name in signs or name.startswith("generation-")]
     if used:
         raise StoreError(

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 
+from livepath_daemon.cycles.entries import FOLDER as CYCLES_FOLDER
 from livepath_daemon.log.embedded import EmbeddedLog
 from livepath_daemon.log.embedded.frames import PARTITION, read_span
 from livepath_daemon.log.embedded.segments import segments_in
@@ -51,6 +52,7 @@ def verify_folder(folder: Path) -> Findings:
             for number, note in embedded.items():
                 _check_replay(log, number, note, findings)
                 _check_last_record(log, number, note, findings)
+        _check_cycles(segments_in(folder / CYCLES_FOLDER, REAL_DISK), findings)
     return Findings(*(list(dict.fromkeys(found)) for found in (findings.sound, findings.damage)))
 
 
@@ -115,6 +117,15 @@ def _check_replay(log: Series, number: int, note: Note, findings: Findings) -> N
         findings.sound.append(
             f"{survey.torn_end}, at its very end, as after a crash: a start drops that write"
         )
+
+
+def _check_cycles(cycles: Series, findings: Findings) -> None:
+    if cycles.folder.is_dir():
+        survey = Survey(cycles, min(cycles.numbers(), default=0), must_exist=False)
+        damage = [*(cause for cause, _ in survey.losses), *survey.needless_damage]
+        findings.damage += [f"{cause}, so some cycles are gone" for cause in damage]
+        if not damage:
+            findings.sound.append(f"{cycles.folder}: the cycles match their checksums")
 
 
 def _check_last_record(log: Series, number: int, note: Note, findings: Findings) -> None:

@@ -20,6 +20,7 @@ _COMMANDS = {
     "check": "check.command",
     "compare": "compare.command",
     **dict.fromkeys(("distance", "path", "paths", "matrix", "nearest", "watch"), "queries"),
+    "cycles": "cycles",
     "status": "status",
     "send": "send.command",
     "remove": "remove",

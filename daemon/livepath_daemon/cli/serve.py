@@ -11,6 +11,7 @@ from typing import Annotated, Literal, NoReturn
 import typer
 
 from livepath.channel import Tls, read_pems
+from livepath_daemon.cli.flags.cycles import cycle_flags
 from livepath_daemon.cli.flags.declare import flag, takes
 from livepath_daemon.cli.flags.edge_model import ModelFlags, duration_ms_of, model_flags
 from livepath_daemon.cli.flags.graph_file import FileOptions, attribute_column_flags, file_flags
@@ -20,13 +21,14 @@ from livepath_daemon.console.announce import announce_start
 from livepath_daemon.console.failure import cause_of, is_expected
 from livepath_daemon.console.terminal import LogFormat, log_to_stderr
 from livepath_daemon.runtime import addresses
-from livepath_daemon.settings import Settings, TopicSettings
+from livepath_daemon.settings import CycleSettings, Settings, TopicSettings
 
 logger = logging.getLogger(__name__)
 
 
 @takes(
     model=model_flags,
+    cycles=cycle_flags,
     file_options=file_flags,
     attribute_columns=attribute_column_flags,
     topic=topic_flags,
@@ -46,6 +48,7 @@ def serve(
     tick: Annotated[
         str | None, flag("DURATION", "Move the window on once the log is quiet for so long.")
     ] = None,
+    cycles: CycleSettings | None,
     file_options: FileOptions,
     attribute_columns: FileOptions,
     memory: Annotated[
@@ -122,6 +125,7 @@ def serve(
         weighted=weighted,
         **model._asdict(),
         tick_ms=tick_ms,
+        cycles=cycles,
         memory_bytes=memory_bytes,
         rebuild_after=rebuild_after,
         rebuild_interval_seconds=rebuild_interval,

@@ -53,6 +53,7 @@ def _print_once(found: Status) -> None:
     for name, value in {
         "graph": f"{direction}, {'with' if found.weighted else 'without'} weights",
         **_edge_model_in_words(found),
+        **({"cycles": _cycles_in_words(found)} if found.cycle_edges else {}),
         "vertices": f"{found.vertices:,}",
         "edges": f"{found.edges:,}",
         "position": position_in_words(found.position),
@@ -80,6 +81,11 @@ def _edge_model_in_words(found: Status) -> dict[str, str]:
         lines["window"] = duration_in_words(found.window_ms)
         lines["clock"] = "not set yet" if found.clock_ms is None else time_as_text(found.clock_ms)
     return lines
+
+
+def _cycles_in_words(found: Status) -> str:
+    types = ", ".join(id_in_words(name) or "''" for name in found.cycle_types)
+    return f"of at most {found.cycle_edges} edges" + f", of the types {types}" * bool(types)
 
 
 def _watch(client: Client, found: Status, *, as_json: bool) -> None:

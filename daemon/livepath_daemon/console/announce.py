@@ -48,6 +48,9 @@ def _shown(settings: Settings) -> dict[str, str]:
     del values["mapping"], values["file_options"]
     if settings.http_host:
         values["http_host"] = ",".join(settings.http_host)
+    if cycles := settings.cycles:
+        others = {f"cycles_{name}": value for name, value in vars(cycles).items() if value}
+        values |= {"cycles": others.pop("cycles_max_edges"), **others}
     for flag, text in settings.mapping.flags().items():
         values[flag.removeprefix("--").replace("-", "_")] = text
     return {name: str(value) for name, value in sorted((values | settings.file_options).items())}

@@ -77,9 +77,10 @@ class Log(Protocol):
     def partitions(self) -> int:
         """The number of partitions, no older than the last records that `read` returned."""
 
-    async def open(self, bookmark: Bookmark) -> None:
+    async def open(self, bookmark: Bookmark, first: Position | None = None) -> None:
         """Get ready to read what follows the bookmark. Returns even if the log is out of reach.
 
+        If the log reaches `first`, all records up to there are read before any other.
         Raises LogError if the log is unusable or has lost records that are needed.
         """
 

@@ -2,11 +2,16 @@
 
 import asyncio
 import functools
+import logging
+import math
+from collections.abc import Sequence
 
+from livepath.positions import includes
+from livepath_daemon.cycles.store import CycleStore
 from livepath_daemon.limits import MAX_EVENTS_PER_WRITE
-from livepath_daemon.log.protocol import Log, LogUnavailableError, Position
+from livepath_daemon.log.protocol import Batch, Log, LogUnavailableError, Position
 from livepath_daemon.replica.state import State
-from livepath_daemon.replica.writer import Writer
+from livepath_daemon.replica.writer import BlockedError, Writer
 from livepath_daemon.runtime.concurrency import Worker
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.errors import OracleError
@@ -15,16 +20,24 @@ from livepath_oracle.graph.table_changes import EDGES_BUILT_PER_REPAIR
 # No single Write switches the index off, however small the graph.
 FAR_BEHIND_RECORDS = MAX_EVENTS_PER_WRITE
 _POLL_SECONDS = 0.02
+_NOTE_SECONDS = 0.2  # each note is synced, and takes room from the cycles
+_BLOCKED_SECONDS, _COMPLAINT_SECONDS = 0.25, 60
 
 STOPPING = "livepath is stopping; try again once it has restarted"
+
+logger = logging.getLogger(__name__)
 
 
 class Ingest:
     """Moves records from the log to the writer's thread. For the event loop only."""
 
-    def __init__(self, log: Log, engine: Engine[State], writer: Writer) -> None:
+    def __init__(
+        self, log: Log, engine: Engine[State], writer: Writer, cycles: CycleStore | None = None
+    ) -> None:
         # So far that one rebuild is cheaper than repair: events go to the graph alone.
         self.far_behind = False
+        self.is_blocked = False  # records wait until their cycles can be stored
+        self._cycles = cycles
         self._log = log
         self._engine = engine
         self._writer = writer
@@ -32,18 +45,20 @@ class Ingest:
         self._loop = asyncio.get_running_loop()
         self._waiting: dict[asyncio.Future[None], Position] = {}
         self._stopped = False
+        self._quiet_until = -math.inf
 
     async def run(self) -> None:
         """Apply the log until cancelled. Raises LogError, or OracleError if memory runs out."""
         fetch = asyncio.create_task(self._log.read())
         try:
+            await self._notice_lost_cycles()
             while True:
                 batches = await fetch
+                await self._notice_lost_cycles()
                 fetch = asyncio.create_task(self._log.read())
                 self._judge_lag()
                 if batches:
-                    apply = functools.partial(self._writer.apply, repair=not self.far_behind)
-                    await self._thread.run(apply, batches, self._moved)
+                    await self._apply(batches)
                     self._log.applied(self._writer.state.position)
                     self._judge_lag()
         except MemoryError:  # the engine has all of the slice with its position, or neither
@@ -57,6 +72,12 @@ class Ingest:
             self._wake()
             fetch.cancel()
             await asyncio.gather(fetch, return_exceptions=True)
+
+    async def note_positions(self) -> None:
+        """Until cancelled, let the readers of cycles hear of positions that have brought none."""
+        while True:
+            await asyncio.sleep(_NOTE_SECONDS)
+            await self._note_position()
 
     def includes(self, position: Position) -> bool:
         """Return whether the graph includes this position."""
@@ -89,7 +110,32 @@ class Ingest:
 
     async def close(self) -> None:
         """Wait for the writer's thread to end."""
+        await self._note_position()  # or the next start would send the last cycles again
         await self._thread.close()
+
+    async def _apply(self, batches: Sequence[Batch]) -> None:
+        apply = functools.partial(self._writer.apply, repair=not self.far_behind)
+        while batches:
+            try:
+                await self._thread.run(apply, batches, self._moved)
+                batches, self.is_blocked = [], False
+            except BlockedError as error:
+                if self._loop.time() >= self._quiet_until:
+                    self._quiet_until = self._loop.time() + _COMPLAINT_SECONDS
+                    logger.error("ingest waits, so that no cycle is lost: %s", error)
+                batches, self.is_blocked = error.left, True
+                await asyncio.sleep(_BLOCKED_SECONDS)
+
+    async def _note_position(self) -> None:
+        if (cycles := self._cycles) and cycles.is_behind(self._writer.state.position):
+            await self._thread.run(lambda: cycles.note_position(self._writer.state.position))
+
+    async def _notice_lost_cycles(self) -> None:
+        """Judge the log anew if it ends before the records whose cycles an earlier run stored."""
+        if self._cycles and not self.includes(judged := self._cycles.last.through):
+            ends = self._log.ends()
+            if ends is not None and not includes(ends, judged):
+                await self._thread.run(self._cycles.rewind, self._writer.state.position)
 
     def _judge_lag(self) -> None:
         stats = self._engine.stats()

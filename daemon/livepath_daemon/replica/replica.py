@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from livepath.positions import latest
 from livepath.v1.livepath_pb2 import OP_TICK, EdgeEvent
-from livepath_daemon.cycles.store import CycleStore
+from livepath_daemon.cycles.parts import CycleParts
 from livepath_daemon.events.avro.registry import Registry, WaitingRegistry
 from livepath_daemon.events.decode import Decoder, make_decoder
 from livepath_daemon.events.encode import as_deletes, encode_events, wall_clock_ms
@@ -78,19 +78,22 @@ class Replica:
         kernels: Kernels,
         newest: tuple[int, Note],
         closing: contextlib.AsyncExitStack,
+        cycles: CycleParts,
         registry: Registry | None = None,
     ) -> None:
         self.engine = engine
         self.kernels = kernels
-        self.cycles: CycleStore | None = None  # None without --cycles
+        self.cycles = cycles.store  # None without --cycles
+        self._sender = cycles.sender
         self._settings = settings
         self._records = settings.records
         self._log = log
         self._current = asyncio.Event()
         rejected = RejectedRecords(settings.data, metrics)
         decoder = _make_decoder(settings, metrics, engine, registry)
-        writer = Writer(engine, decoder, rejected, metrics, self._refuse_truncate)
-        self._ingest = Ingest(log, engine, writer)
+        writer = Writer(engine, decoder, rejected, metrics, self._refuse_truncate, cycles.recorder)
+        self._ingest = Ingest(log, engine, writer, cycles.store)
+        metrics.cycles_blocked.set_function(lambda: self._ingest.is_blocked)
         self._rebuilder = Rebuilder(engine, kernels, store, log, newest, settings, metrics)
         self._encoder = Worker("encode")
         closing.callback(rejected.close)
@@ -131,7 +134,8 @@ class Replica:
             startup.check_model(settings)
             note = found or startup.first_note(settings, log.name, is_empty=not generation)
             # Before the folder is bound to it, so that a mistyped topic leaves no trace.
-            await log.open(note.state.bookmark)
+            cycles = CycleParts(settings, metrics, disk, closing)
+            await log.open(note.state.bookmark, await cycles.open(thread))
             registry = None
             if settings.schema_registry:
                 registry = Registry(settings, accept_loss=settings.accept_log_loss)
@@ -152,8 +156,11 @@ class Replica:
             engine = await thread.run(
                 startup.make_engine, generation.snapshot, note.state, settings
             )
+            await thread.run(cycles.begin, engine)
             newest = generation.number, note
-            return cls(settings, metrics, store, log, engine, kernels, newest, closing, registry)
+            return cls(
+                settings, metrics, store, log, engine, kernels, newest, closing, cycles, registry
+            )
 
     async def run(self, show_progress: ShowProgress = contextlib.nullcontext) -> None:
         """Ingest and rebuild until cancelled. Raises LogError rather than lose events or guess."""
@@ -162,6 +169,10 @@ class Replica:
             tasks.create_task(self._ingest.run())
             tasks.create_task(self._rebuilder.run(lambda: self._ingest.far_behind, show_progress))
             tasks.create_task(self._become_current())
+            if self.cycles:
+                tasks.create_task(self._ingest.note_positions())
+            if self._sender:
+                tasks.create_task(self._sender.run())
             if tick_ms := self._settings.tick_ms:
                 ticks = tick_when_quiet(self._log, tick_ms / 1000, self.includes, self._append_tick)
                 tasks.create_task(ticks)
@@ -205,7 +216,7 @@ class Replica:
 
     def status(self) -> Status:
         """Return the present status. This does not wait for the writer."""
-        stats = self.engine.stats()
+        stats, cycles = self.engine.stats(), self._settings.cycles
         return Status(
             vertices=stats.vertices,
             edges=stats.edges,
@@ -219,8 +230,8 @@ class Replica:
             static_oracle=self._settings.static or "",
             static_off=self.engine.off if isinstance(self.engine, StaticEngine) else "",
             embedded_log=not self._settings.kafka,
-            cycle_edges=self._settings.cycles or 0,
-            cycle_types=self._settings.cycles_types,
+            cycle_edges=cycles.max_edges if cycles else 0,
+            cycle_types=cycles.types if cycles else (),
             stats=stats,
         )
 

@@ -19,6 +19,8 @@ class State(NamedTuple):
     bookmark: Bookmark
     rejected_records: int
     recent: Mapping[int, Recent] = {}  # by partition, where the records are a table's
+    # How many cycles were stored by then, which are all that it has closed. None without --cycles.
+    cycles: int | None = None
 
     @property
     def position(self) -> Position:
@@ -64,6 +66,7 @@ class Note(msgspec.Struct, frozen=True):
     record_flags: dict[str, str] = {}  # how its topic's records were read
     recent: dict[int, Recent] = {}
     named_fields: dict[str, str] = {}  # by part, as --type-field, --key-field, --time-field said
+    cycles: int | None = None
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
@@ -78,7 +81,8 @@ class Note(msgspec.Struct, frozen=True):
     @property
     def state(self) -> State:
         """The state of the graph in this note's generation."""
-        return State(Bookmark(self.position, self.last_records), self.rejected_records, self.recent)
+        bookmark = Bookmark(self.position, self.last_records)
+        return State(bookmark, self.rejected_records, self.recent, self.cycles)
 
     def at(self, state: State) -> Self:
         """Return the note for a later generation of the same folder, at this state."""
@@ -88,4 +92,5 @@ class Note(msgspec.Struct, frozen=True):
             last_records=dict(state.bookmark.last_records),
             rejected_records=state.rejected_records,
             recent={partition: one.detached() for partition, one in state.recent.items()},
+            cycles=state.cycles,
         )

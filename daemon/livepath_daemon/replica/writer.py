@@ -11,6 +11,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from livepath_daemon.cycles.recorder import CycleRecorder
+from livepath_daemon.cycles.store import CyclesNotKeptError
 from livepath_daemon.events.decode import Decoder
 from livepath_daemon.events.formats import Rejection
 from livepath_daemon.events.holders import NOTHING_RECENT
@@ -32,6 +34,14 @@ _MIN_SLICE_RECORDS = 16
 _MAX_REPAIRED_SLICE_RECORDS = 512
 
 
+class BlockedError(Exception):
+    """Some records cannot be applied just now. `left` has them, and the message says why."""
+
+    def __init__(self, message: str, left: Sequence[Batch]) -> None:
+        super().__init__(message)
+        self.left = left
+
+
 class Writer:
     """`apply` is for one thread; `state` and `stop` are for any.
 
@@ -45,6 +55,7 @@ class Writer:
         rejected: RejectedRecords,
         metrics: Metrics,
         refuse_truncate: Callable[[str], str | None] = lambda _: None,
+        cycles: CycleRecorder | None = None,
     ) -> None:
         self.state = engine.stats().state
         self._engine = engine
@@ -52,6 +63,7 @@ class Writer:
         self._rejected = rejected
         self._metrics = metrics
         self._refuse_truncate = refuse_truncate
+        self._cycles = cycles
         self._counters = {kind: metrics.events.labels(kind) for kind in EVENT_KINDS}
         self._no_events = as_events([], [], [], None, weighted=False)
         self._slice_records = _MIN_SLICE_RECORDS
@@ -59,19 +71,39 @@ class Writer:
         self._doubts_logged: set[str] = set()
 
     def apply(self, batches: Sequence[Batch], moved: Callable[[], None], *, repair: bool) -> None:
-        """Apply these records, and call `moved` after each slice. Return early once stopped."""
-        for partition, records, through in batches:
+        """Apply these records, and call `moved` after each slice. Return early once stopped.
+
+        Raises BlockedError if their cycles cannot be stored.
+        """
+        for at, (partition, records, through) in enumerate(batches):
             for begin in range(0, len(records), _RECORDS_PER_DECODE):
                 some = records[begin : begin + _RECORDS_PER_DECODE]
-                self._apply_records(partition, some, moved, repair=repair)
+                try:
+                    self._apply_records(partition, some, moved, repair=repair)
+                except CyclesNotKeptError as error:
+                    applied = self.state.position.get(partition, -1)
+                    left = Batch(partition, [r for r in records if r.offset > applied], through)
+                    raise BlockedError(str(error), [left, *batches[at + 1 :]]) from None
+                finally:
+                    if self._cycles:  # only now, so that a reader finds their edges in the graph
+                        self._cycles.store.show()
                 if self._stopping.is_set():
                     return
             if not records or through != records[-1].offset:
-                self._apply_slice(self._no_events, self.state.moved(partition, through, None, 0))
+                state = self._moved(partition, through, None, 0)
+                if self._cycles and through < self.state.position.get(partition, -1):
+                    self._cycles.store.rewind(state.position)
+                self._apply_slice(self._no_events, state)
                 moved()
 
     def stop(self) -> None:
         self._stopping.set()
+
+    def _moved(
+        self, partition: int, through: int, last_record: tuple[int, int] | None, rejected: int
+    ) -> State:
+        state = self.state.moved(partition, through, last_record, rejected)
+        return state._replace(cycles=self._cycles.store.last.total) if self._cycles else state
 
     def _apply_records(
         self, partition: int, records: Sequence[Record], moved: Callable[[], None], *, repair: bool
@@ -90,18 +122,22 @@ class Writer:
         for index, reason in rejections:
             self._rejected.keep(partition, records[index], reason)
         rejected_at = sorted(index for index, _ in rejections)
-        self._counters["tombstone"].inc(decoded.tombstones)
-        begin = 0
+        begin = searched = 0
         while begin < len(records) and not self._stopping.is_set():
+            if self._cycles and begin >= searched:  # up to a truncate, which is no event
+                searched = truncates[0] + 1 if truncates else len(records)
+                first, following = places.searchsorted((begin, searched))
+                some = events.part(first, following), places[first:following]
+                self._cycles.record(self.state.position, partition, records, *some)
             end = min(len(records), begin + self._slice_records) if repair else len(records)
             truncating = bool(truncates) and truncates[0] == begin
             if truncates:  # each is a slice by itself
                 end = truncates.popleft() + 1 if truncating else min(end, truncates[0])
             last = records[end - 1]
             rejected = bisect.bisect_left(rejected_at, end) - bisect.bisect_left(rejected_at, begin)
-            state = self.state.moved(
-                partition, last.offset, (last.offset, fingerprint(last)), rejected
-            )
+            state = self._moved(partition, last.offset, (last.offset, fingerprint(last)), rejected)
+            if end == len(records):
+                self._counters["tombstone"].inc(decoded.tombstones)
             if decoded.recents:
                 state = state.remembering(partition, decoded.recents[end - 1])
             started = time.thread_time()  # a wait for readers says nothing about the work

@@ -95,6 +95,15 @@ class Metrics:
         self.sketches_repaired = self._counter(
             "sketches_repaired", "Sketches repaired after events."
         )
+        self.cycles = self._counter("cycles", "Inserts that closed a cycle.")
+        self.cut_off_searches = self._counter(
+            "cut_off_searches", "Inserts whose search for a cycle reached its limit."
+        )
+        self.sent_cycles = self._counter("sent_cycles", "Records that --cycles-topic has taken.")
+        self.unsent_cycles = self._gauge("unsent_cycles", "Those that wait for it on disk.")
+        self.cycles_blocked = self._gauge(
+            "cycles_blocked", "1 while ingest waits because cycles cannot be stored."
+        )
         self.apply_delay_seconds = self._histogram(
             "apply_delay_seconds",
             "From a record's timestamp until it is applied, for the oldest of each slice.",

@@ -16,14 +16,14 @@ _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", re.IGNORECASE | re.A
 logger = logging.getLogger(__name__)
 
 
-def parse_size(text: str) -> int:
+def parse_size(text: str, flag: str = "--memory") -> int:
     """Return the bytes in a size: 2G and 2GB are decimal, 2Gi and 2GiB binary.
 
     Raises ValueError for any other text.
     """
     found = _SIZE.fullmatch(text.strip())
     if not found or len(found[1]) > 20:
-        raise ValueError(f"--memory takes a size such as 2GiB or 1500MB, not {text!r}")
+        raise ValueError(f"{flag} takes a size such as 2GiB or 1500MB, not {text!r}")
     number, prefix, binary = found.groups("")
     power = " kmgt".index(prefix.lower() or " ")
     return int(float(number) * (1024 if binary else 1000) ** power)

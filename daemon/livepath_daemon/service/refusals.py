@@ -6,6 +6,7 @@ from enum import Enum
 from google.protobuf.message import DecodeError
 from grpc import StatusCode
 
+from livepath_daemon.cycles.reader import CyclesGoneError
 from livepath_daemon.log.protocol import LogFullError, LogUnavailableError, WritesRefusedError
 from livepath_daemon.replica.rebuild import RebuildError
 from livepath_daemon.transport.framing import FramingError
@@ -29,6 +30,7 @@ class Reason(Enum):
     OTHER_SITE = "other-site", StatusCode.PERMISSION_DENIED
     WRITES_REFUSED = "writes-refused", StatusCode.FAILED_PRECONDITION
     CYCLES_OFF = "cycles-off", StatusCode.FAILED_PRECONDITION
+    CYCLES_GONE = "cycles-gone", StatusCode.OUT_OF_RANGE
     OVERLOADED = "overloaded", StatusCode.RESOURCE_EXHAUSTED
     DISK_FULL = "disk-full", StatusCode.RESOURCE_EXHAUSTED
     SLOW_UPLOAD = "slow-upload", StatusCode.DEADLINE_EXCEEDED
@@ -74,6 +76,8 @@ def _explain(error: Exception, rpc: str) -> tuple[Reason, str]:
             return Reason.LOG_UNAVAILABLE, str(error)
         case WritesRefusedError():
             return Reason.WRITES_REFUSED, str(error)
+        case CyclesGoneError():
+            return Reason.CYCLES_GONE, str(error)
         case RebuildError():
             return Reason.REBUILD_FAILED, str(error)
         case MemoryError():

@@ -12,6 +12,7 @@ import numpy as np
 
 from livepath.v1 import livepath_pb2 as pb
 from livepath_daemon import limits
+from livepath_daemon.cycles.reader import CycleReader
 from livepath_daemon.replica.replica import Replica
 from livepath_daemon.replica.state import State
 from livepath_daemon.runtime.concurrency import Pool
@@ -29,6 +30,7 @@ Send = Callable[[bytes], Awaitable[None]]
 _WATCH_THREADS = 2  # so that the first poll of one large watch does not hold up the others
 # A poll keeps ingest waiting. So a watch rests for longer than it polled, but for under a second.
 _REST_PER_POLL, _LEAST_REST_SECONDS, _MOST_REST_SECONDS = 3, 0.05, 0.4
+_CYCLE_THREADS = 2  # so that one reader who seeks its place does not hold up the others
 
 _IDS_PER_RESPONSE, _EDGES_PER_RESPONSE = 1000, 50_000
 _EDGE_BYTES = 32  # about, without the text of a type and a key
@@ -54,6 +56,8 @@ class Streams:
         most_pairs = limits.within_budget(limits.MAX_WATCHED_PAIRS)
         self._watched_pairs = Capacity(most_pairs, "watched pairs")
         self._exports = Capacity(limits.MAX_OPEN_EXPORTS, "exports")
+        self._reading_cycles = Pool("cycles", _CYCLE_THREADS)
+        self._cycle_streams = Capacity(limits.MAX_OPEN_CYCLE_STREAMS, "streams of cycles")
 
     async def watch(self, raw: bytes, send: Send) -> None:
         """Send the answers for the request's pairs, then those that change, until cancelled."""
@@ -75,11 +79,25 @@ class Streams:
 
     async def cycles(self, raw: bytes, send: Send) -> None:
         """Send the cycles after the request's position, then each new one, until cancelled."""
-        pb.CyclesRequest.FromString(raw)
-        if self._replica.cycles is None:
+        request, store = pb.CyclesRequest.FromString(raw), self._replica.cycles
+        if store is None:
             raise Refusal(
                 Reason.CYCLES_OFF, "this daemon looks for no cycles; start it with --cycles EDGES"
             )
+        with self._cycle_streams.holding(1), store.being_read():
+            if request.HasField("after"):
+                reader = CycleReader(store, request.after.offsets)
+            else:
+                reader = await CycleReader.from_now(store, self._engine.stats().state.position)
+                await send(reader.first_response())
+            while True:
+                await reader.wait()
+                if reader.reads_files:
+                    found = await self._reading_cycles.run(lambda _: reader.responses())
+                else:
+                    found = reader.responses()
+                for response in found:
+                    await send(response)
 
     async def _follow(self, watch: Watch[State], send: Send) -> None:
         seen = None

@@ -153,7 +153,7 @@ def _scratch(vertices: int) -> _Scratch:
 
 
 def _is_whole(number: object, least: int, most: int) -> bool:
-    return isinstance(number, int | np.integer) and least <= number <= most
+    return isinstance(number, int | np.integer) and least <= int(number) <= most
 
 
 def _for_kernels(texts: Texts) -> Texts:

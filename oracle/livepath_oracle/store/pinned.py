@@ -1,7 +1,7 @@
 """A data folder as it was at one moment, for a reader beside a running daemon.
 
 Its files are held open, so they stay readable after the daemon has removed them. Only the last
-segment of the log can still change, and that one is read at once.
+segment of each folder can still change, and those are read at once, in the order of the folders.
 """
 
 import mmap
@@ -66,8 +66,11 @@ class Pinned(Disk):
             if paths == _stored(folders):  # a link that leads nowhere
                 raise
             return False
-        for last in [path for path in paths if path.name.startswith("segment")][-1:]:
-            self._held[last] = self.read(last, 0, self.size(last))
+        for folder in folders:
+            for last in [p for p in paths if p.parent == folder and p.name.startswith("segment")][
+                -1:
+            ]:
+                self._held[last] = self.read(last, 0, self.size(last))
         return paths == _stored(folders)
 
     def _file(self, path: Path) -> int:

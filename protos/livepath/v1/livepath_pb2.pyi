@@ -1019,7 +1019,7 @@ class StatusResponse(_message.Message):
 
     @_builtins.property
     def cycle_types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The types that `serve --cycles-types` limits cycles to. Empty means all."""
+        """The types that `serve --cycles-type` limits cycles to. Empty means all."""
 
     def __init__(
         self,

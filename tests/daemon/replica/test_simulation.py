@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 from livepath_oracle.graph.edge_model import PLAIN
@@ -19,6 +21,13 @@ def test_many_faults_together_lose_nothing(model, tmp_path):
     for seed in range(50):
         seen |= set(Simulation(seed, tmp_path, model=model).run().seen)
     assert seen >= {*FAULTS, "acknowledged", "damaged generation", "LogFullError", "RebuildError"}
+
+
+@pytest.mark.parametrize("model", [PLAIN, EVERYTHING])
+def test_many_faults_together_lose_no_cycle(model, tmp_path):
+    runs = (Simulation(seed, tmp_path, model=model, cycles=True).run() for seed in range(15))
+    seen = sum((run.seen for run in runs), Counter())
+    assert seen.keys() >= {*FAULTS, "cycle", "cycle sent again", "damaged generation"}
 
 
 def test_a_seed_replays_its_run(tmp_path):

@@ -57,7 +57,7 @@ class EmbeddedLog:
         self._is_open = False
         self._quiet_until = -math.inf
 
-    async def open(self, bookmark: Bookmark) -> None:
+    async def open(self, bookmark: Bookmark, first: Position | None = None) -> None:
         """Recover the log from the bookmark on. Raises LogError for a loss that is not accepted."""
         self._wanted = bookmark.position.get(PARTITION, -1) + 1
         try:

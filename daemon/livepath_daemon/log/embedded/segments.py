@@ -23,10 +23,11 @@ def segments_in(folder: Path, disk: Disk) -> Series:
 class Segments:
     """Writes the segments, for one thread at a time. After an OSError, a retry may succeed."""
 
-    def __init__(self, series: Series, following: int) -> None:
+    def __init__(self, series: Series, following: int, segment_bytes: int | None = None) -> None:
         self.following = following  # the offset that the next append takes
+        self._segment_bytes = segment_bytes
         self._series = series
-        self._number = following
+        self.number = following  # of the last segment
         self._file: File | None = None  # None: the next append begins a segment
         self._size = 0  # of the durable frames
         self._has_torn_end = False  # a failed append may have left bytes after them
@@ -38,16 +39,16 @@ class Segments:
         if survey.segment is None:
             self._begin_segment()
             return
-        self._number = survey.segment
-        self._file = series.disk.open(series.path(self._number))
+        self.number = survey.segment
+        self._file = series.disk.open(series.path(self.number))
         if last:
             # A sync alone proves nothing if the last process saw one fail and then died.
             frame = series.disk.read(last.path, last.start, last.end - last.start)
             self._file.write(last.start, frame)
             self._size = last.end
         self._cut(self._file)
-        if series.witnessed() != self._number:
-            series.witness(self._number)
+        if series.witnessed() != self.number:
+            series.witness(self.number)
 
     def append(self, values: Sequence[bytes]) -> Span:
         """Append one frame, and return its span once it is durable. Raises OSError.
@@ -55,7 +56,7 @@ class Segments:
         A frame that fails is cut off again, and is never synced twice.
         """
         frame = encode_frame(self.following, time.time_ns() // 1_000_000, values)
-        if self._size >= SEGMENT_BYTES:
+        if self._size >= (self._segment_bytes or SEGMENT_BYTES):
             self._end_segment()
         file = self._file or self._begin_segment()
         if self._has_torn_end:
@@ -68,7 +69,7 @@ class Segments:
             with contextlib.suppress(OSError):
                 self._cut(file)
             raise
-        span = Span(self._series.path(self._number), self._size, self._size + len(frame))
+        span = Span(self._series.path(self.number), self._size, self._size + len(frame))
         self._size, self.following = span.end, self.following + len(values)
         return span
 
@@ -92,19 +93,19 @@ class Segments:
         self._has_torn_end = False
 
     def _end_segment(self) -> None:
-        if self._file and self.following > self._number:
+        if self._file and self.following > self.number:
             if self._has_torn_end:
                 self._cut(self._file)
             self.close()
 
     def _begin_segment(self) -> File:
-        self._number, self._size = self.following, 0
-        self._series.add(self._number, [])
-        self._file = self._series.disk.open(self._series.path(self._number))
+        self.number, self._size = self.following, 0
+        self._series.add(self.number, [])
+        self._file = self._series.disk.open(self._series.path(self.number))
         return self._file
 
     def _drop(self, through: int) -> None:
         """Remove old segments, but keep the last one that is known to have a durable name."""
-        numbers = [n for n in self._series.numbers() if self._file or n < self._number]
+        numbers = [n for n in self._series.numbers() if self._file or n < self.number]
         pairs = itertools.pairwise(numbers)
         self._series.drop(number for number, following in pairs if following <= through + 1)

@@ -13,6 +13,7 @@ import socket
 import time
 from collections.abc import Sequence
 
+from livepath.positions import includes
 from livepath_daemon.log.kafka.batches import unpack
 from livepath_daemon.log.kafka.connections import FAILURES, Access, Broker
 from livepath_daemon.log.kafka.continuity import find_loss
@@ -66,12 +67,12 @@ class KafkaLog:
         """The number of partitions as last seen, or 0 before the topic is reached."""
         return self._follower.partitions
 
-    async def open(self, bookmark: Bookmark) -> None:
+    async def open(self, bookmark: Bookmark, first: Position | None = None) -> None:
         """Begin to follow the topic, and wait a few seconds for a first answer.
 
         Raises LogError for a wrong topic or password, or for a loss that is not accepted.
         """
-        self._group.position = bookmark.position
+        self._group.position, self._follower.first = bookmark.position, first or {}
         for work in (self._follower.run(bookmark), self._group.run()):
             self._tasks.append(asyncio.create_task(work))
             self._tasks[-1].add_done_callback(lambda _: self._follower.give_up())
@@ -127,6 +128,11 @@ class KafkaLog:
                 task.result()
 
 
+def _cut(batch: Batch, through: int) -> Batch:
+    records = [record for record in batch.records if record.offset <= through]
+    return Batch(batch.partition, records, min(batch.through, through))
+
+
 class _StartOverError(Exception):
     """The topic is no longer as this session found it."""
 
@@ -137,6 +143,7 @@ class Follower:
     def __init__(self, access: Access, name: str, metrics: Metrics, *, accept_loss: bool) -> None:
         self.topic = Topic(access, name)
         self.partitions = 0
+        self.first: Position = {}  # all up to here is handed over before any later record
         self.trouble = "it has not answered yet"  # why it is out of reach
         self.tried = asyncio.Event()  # it was reached, or found to be out of reach
         self.arrived = asyncio.Event()  # `take` has something
@@ -239,12 +246,22 @@ class Follower:
     async def _fetch(self, leader: Broker, partitions: list[int], answered_at: float) -> None:
         while True:
             await self._taken.wait()
+            if includes(self._position, self.first):
+                self.first = {}
+            first = self.first
             offsets = self._next_offsets(partitions)
+            if first and not (
+                offsets := {p: at for p, at in offsets.items() if at <= first.get(p, -1)}
+            ):
+                await asyncio.sleep(_FIRST_RETRY_SECONDS)  # other leaders are not there yet
+                continue
             fetched = await self.topic.fetch(leader, offsets, _FETCH_WAIT_SECONDS)
             if time.monotonic() - answered_at > _UNWATCHED_SECONDS:
                 await self._spot_check(leader, partitions)
             answered_at = time.monotonic()
             batches = await unpack(fetched, skip_oversized=self._accept_loss)
+            if first:
+                batches = [_cut(batch, first[batch.partition]) for batch in batches]
             assert self._ends is not None
             self._ends |= {one.partition: one.stable_end - 1 for one in fetched}
             self._hand_over([b for b in batches if b.through >= offsets[b.partition]])
@@ -290,6 +307,8 @@ class Follower:
             where = self.topic.name, self.topic.servers, len(ends)
             logger.info('following topic "%s" on %s; partitions: %d', *where)
         self._ends, self.partitions = ends, len(ends)
+        if not includes(ends, self.first):
+            self.first = {}
         self._failures, self._ever_reached, self._complained_at = 0, True, -math.inf
         self.tried.set()
 

@@ -51,7 +51,7 @@ def test_every_slice_shows_exactly_the_records_up_to_its_position(engine, writer
 
     def look():
         stats = engine.stats()
-        (position, last_records), rejected_records, _ = stats.state
+        (position, last_records), rejected_records, *_ = stats.state
         assert (stats.edges, rejected_records, last_records[4]) == expected[position[4]]
         seen.append(position[4])
 

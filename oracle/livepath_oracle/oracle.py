@@ -18,7 +18,7 @@ from livepath_oracle.engine.cleanup import with_cleanup
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.engine.terms import Terms
-from livepath_oracle.engine.warm_up import Kind, answer_pairs, jobs_of
+from livepath_oracle.engine.warm_up import compiling_pairs_meanwhile
 from livepath_oracle.errors import InvalidInputError, StoreError
 from livepath_oracle.files.options import Options
 from livepath_oracle.graph.assemble import EdgeList
@@ -44,7 +44,6 @@ from livepath_oracle.graph.edge_model import (
     as_times_ms,
 )
 from livepath_oracle.graph.table_changes import EDGES_BUILT_PER_REPAIR
-from livepath_oracle.kernels.preparation import Preparation
 from livepath_oracle.memory.arrays import Int64Array, Snapshot
 from livepath_oracle.store import Store, read_newest
 
@@ -572,9 +571,7 @@ def as_model(
 
 
 def _build(edges: Edges | EdgeList, *, directed: bool, model: EdgeModel) -> Snapshot:
-    """Build the index. If its kernels must compile, a helper compiles the queries' meanwhile."""
-    kind = Kind(weighted=edges.weights is not None)
-    with Preparation(jobs_of([answer_pairs], kind)).helped():
+    with compiling_pairs_meanwhile(weighted=edges.weights is not None):
         return build_snapshot(edges, directed=directed, model=model)
 
 

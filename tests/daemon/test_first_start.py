@@ -98,16 +98,20 @@ def test_these_tests_make_every_call():
 
 
 @pytest.mark.parametrize(
-    ("edges", "flags"),
+    ("edges", "flags", "added"),
     [
-        (TOWN, "--directed"),
-        (ROAD, ""),
-        (TOWN, "--weighted --typed --parallel --window=1h"),
+        (TOWN, "--directed", []),
+        (ROAD, "", []),
+        (ROAD[:12], "", ROAD),  # it becomes road-like while it is served
+        (TOWN, "--weighted --typed --parallel --window=1h", []),
     ],
 )
-def test_no_call_compiles_or_loads_a_kernel(tmp_path, edges, flags):
+def test_no_call_compiles_or_loads_a_kernel(tmp_path, edges, flags, added):
     with start(tmp_path, edges, *flags.split()) as daemon:
         wait_for_all_kernels(daemon)
+        if added:
+            daemon.client.write([("insert", *edge) for edge in added])
+            daemon.client.rebuild(timeout_seconds=500)
         assert "[cache] data" in told(daemon)
         client, types = daemon.client, [{"types": ["paid"]}] if "--typed" in flags else []
         watch = client.watch([0, 0], [9, "new"])

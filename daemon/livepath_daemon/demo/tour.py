@@ -31,6 +31,7 @@ from livepath_daemon.demo.load import (
     stream_and_query,
 )
 from livepath_daemon.demo.process import as_flags, running_daemon
+from livepath_oracle.engine.warm_up import compiling_pairs_meanwhile
 from livepath_oracle.files.options import Options
 from livepath_oracle.files.read import read_graph
 
@@ -94,7 +95,10 @@ def _prepare(
 ) -> tuple[Path, Sample]:
     """A file that the daemon can open, and a sample of it."""
     path = folder / "graph.txt"
-    with console.status("reading the graph" if graph else "generating the graph"):
+    with (
+        console.status("reading the graph" if graph else "generating the graph"),
+        compiling_pairs_meanwhile(weighted=bool(options.weighted)),
+    ):
         if graph is None:
             write_social_graph(
                 path, directed=bool(options.directed), weighted=bool(options.weighted)

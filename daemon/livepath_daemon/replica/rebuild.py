@@ -189,7 +189,7 @@ class Rebuilder:
         self._answer(requests, failure)
 
     def _build(self, show_progress: ShowProgress) -> tuple[int, Note]:
-        published = []
+        published: list[tuple[int, Note]] = []
 
         def persist(snapshot: Snapshot, state: State) -> Snapshot:
             note = self._note.at(state)

@@ -6,6 +6,7 @@ steps, or a step of its own in FIRST or LATER. A step returns at once if its kin
 
 import functools
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from livepath_oracle.graph.edge_table import ALL_TYPES
 from livepath_oracle.graph.mutate import Changes
 from livepath_oracle.graph.names import page_in
 from livepath_oracle.graph.numbering import ROAD_LIKE_HOPS
-from livepath_oracle.kernels.preparation import Job
+from livepath_oracle.kernels.preparation import Job, Preparation
 from livepath_oracle.memory.arrays import Snapshot
 from livepath_oracle.query.affected_pairs import find_touched
 from livepath_oracle.query.detours import detour, leaf_weights, meetings, through
@@ -69,6 +70,11 @@ def warm_up(kind: Kind) -> None:
         _run_once(step, kind)
 
 
+def compiling_pairs_meanwhile(*, weighted: bool) -> AbstractContextManager[None]:
+    """Return a context for work that queries follow. If it compiles, a helper compiles theirs."""
+    return Preparation(jobs_of([_answer_pairs], Kind(weighted=weighted))).helped()
+
+
 def empty_engine(kind: Kind) -> Engine[None]:
     """Return an engine whose index has the kind's types. It needs few kernels, and no table."""
     weights = np.zeros(0) if kind.has_float_depths else None
@@ -82,7 +88,7 @@ def sample_engine(kind: Kind) -> Engine[None]:
     return Engine(build_snapshot(edges, directed=kind.directed, model=kind.model), None)
 
 
-def answer_pairs(kind: Kind) -> None:
+def _answer_pairs(kind: Kind) -> None:
     """Load the kernels that give a distance or a path. They take the longest to compile."""
     engine = empty_engine(kind)
     engine.answer(0, 1, Mode.EXACT, with_path=True)
@@ -150,6 +156,6 @@ def _answer_with_options(kind: Kind) -> None:
 
 
 # For events, rebuilds, and distances and paths without options. A helper begins with the last.
-FIRST: tuple[Step, ...] = (_build_and_change, _read_from_disk, _repair_index, answer_pairs)
+FIRST: tuple[Step, ...] = (_build_and_change, _read_from_disk, _repair_index, _answer_pairs)
 # For all other queries.
 LATER: tuple[Step, ...] = (_answer_other_queries, _answer_with_options)

@@ -57,7 +57,7 @@ class Kernels:
                 preparation.close()
         with (preparation := self._preparation(kind)).helped(report):
             preparation.run_first()
-        self._unfinished = None if preparation.try_all() else preparation
+            self._unfinished = None if preparation.try_all() else preparation
         self._prepared.add(kind)
 
     def prepare_all(self, kind: Kind) -> None:

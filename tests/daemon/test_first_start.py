@@ -31,8 +31,10 @@ def first_of(stream):
         stream.close()
 
 
-def insert(client, target):
-    client.insert(0, target, 1 if client.status().weighted else None)
+def insert(client, new):
+    """Insert a ring through a new vertex."""
+    weight = [1] if client.status().weighted else []
+    client.write([("insert", *edge, *weight) for edge in [(0, new), (new, 9), (9, 0)]])
 
 
 FIRST_CALLS = {
@@ -100,7 +102,7 @@ def test_these_tests_make_every_call():
 @pytest.mark.parametrize(
     ("edges", "flags", "added"),
     [
-        (TOWN, "--directed", []),
+        (TOWN, "--directed --cycles=4", []),
         (ROAD, "", []),
         (ROAD[:12], "", ROAD),  # it becomes road-like while it is served
         (TOWN, "--weighted --typed --parallel --window=1h", []),

@@ -10,26 +10,30 @@ from contextlib import AbstractContextManager
 
 from livepath_daemon.codec import scan, single_calls
 from livepath_daemon.runtime.metrics import Metrics
-from livepath_daemon.settings import Settings
 from livepath_oracle.engine.warm_up import FIRST, LATER, Kind, jobs_of
 from livepath_oracle.kernels.preparation import Preparation
+from livepath_oracle.memory import budget
 from livepath_oracle.memory.arrays import Progress
+
+# With a helper, the two processes take up to this much more than the budget's PROCESS_BYTES.
+_HELPER_BYTES = 96 * budget.MIB
 
 logger = logging.getLogger(__name__)
 _start_logger = logger.getChild("start")  # which --log-level does not silence
 
 
-def _preparation_for(kind: Kind, settings: Settings) -> Preparation:
+def _preparation_for(kind: Kind) -> Preparation:
     *others, longest = FIRST
     first = [*others, scan.warm_up, single_calls.warm_up, longest]
-    return Preparation(jobs_of(first, kind), jobs_of(LATER, kind))
+    return Preparation(
+        jobs_of(first, kind), jobs_of(LATER, kind), lambda: budget.current.has_room(_HELPER_BYTES)
+    )
 
 
 class Kernels:
     """The kernels of one replica. The methods that are not `async` block, and are for a thread."""
 
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        self._settings = settings
+    def __init__(self, metrics: Metrics) -> None:
         self._preparations: dict[Kind, Preparation] = {}
         self._prepared: set[Kind] = set()  # or left to `finish`
         self._unfinished: Preparation | None = None
@@ -91,7 +95,7 @@ class Kernels:
 
     def _preparation(self, kind: Kind) -> Preparation:
         if kind not in self._preparations:
-            self._preparations[kind] = _preparation_for(kind, self._settings)
+            self._preparations[kind] = _preparation_for(kind)
         return self._preparations[kind]
 
     def _count(self) -> None:

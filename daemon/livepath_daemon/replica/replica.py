@@ -121,7 +121,7 @@ class Replica:
             thread, cancellation = Worker("start"), Cancellation()
             closing.push_async_callback(thread.close)
             closing.callback(cancellation.set)
-            kernels = closing.enter_context(contextlib.closing(Kernels(settings, metrics)))
+            kernels = closing.enter_context(contextlib.closing(Kernels(metrics)))
 
             generation = await thread.run(store.newest)
             metrics.damaged_generations.inc(len(store.damage))

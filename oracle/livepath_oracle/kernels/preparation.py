@@ -31,8 +31,14 @@ class Preparation:
     _newest_helper: subprocess.Popen[bytes] | None = None
     _starting = threading.Lock()
 
-    def __init__(self, first: Sequence[Job], later: Sequence[Job] = ()) -> None:
-        self._first, self._later = first, later
+    def __init__(
+        self,
+        first: Sequence[Job],
+        later: Sequence[Job] = (),
+        has_room: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """`has_room` tells whether there is memory for a helper, when one is about to start."""
+        self._first, self._later, self._has_room = first, later, has_room
         self._helper: subprocess.Popen[bytes] | None = None
         self._may_start_helper = True
 
@@ -85,7 +91,7 @@ class Preparation:
             if (newest := Preparation._newest_helper) and newest.returncode is None:
                 return True
             may_start, self._may_start_helper = self._may_start_helper, False
-            if may_start and _can_have_helper():
+            if may_start and self._has_room() and _can_have_helper():
                 with contextlib.suppress(OSError):
                     jobs = [*reversed(self._first), *self._later]
                     Preparation._newest_helper = self._helper = _start(jobs)

@@ -68,16 +68,16 @@ def test_what_a_failed_helper_leaves_is_compiled_here(start):
     assert loaded_and_compiled(jobs.twice) == (0, 1)
 
 
-@pytest.mark.parametrize("lacking", ["cache", "python"])
-def test_without_a_cache_or_a_python_to_start_all_is_compiled_at_once(
+@pytest.mark.parametrize("lacking", ["cache", "python", "room"])
+def test_without_the_means_for_a_helper_all_is_compiled_at_once(
     start, tmp_path, monkeypatch, lacking
 ):
     if lacking == "cache":
         (tmp_path / "cache").write_text("a file, where the folder would be")
-    else:
+    elif lacking == "python":
         monkeypatch.setattr(sys, "executable", "/bin/true")
     jobs = start()
-    assert Preparation([jobs.whole], [jobs.fraction]).try_all()
+    assert Preparation([jobs.whole], [jobs.fraction], lambda: lacking != "room").try_all()
     assert loaded_and_compiled(jobs.twice) == (0, 2)
 
 

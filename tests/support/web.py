@@ -46,14 +46,16 @@ def fetch(daemon, path, body=None, headers=(), method=None, tls=None):
 
 @pytest.fixture(scope="session")
 def _web_daemon(tmp_path_factory):
-    flags = "--directed", "--weighted", "--typed", "--window=30d", "--http-host=Graph.example"
-    with Daemon(tmp_path_factory.mktemp("web"), HTTP, *flags) as daemon:
+    flags = "--directed", "--weighted", "--typed", "--window=30d", "--cycles=12"
+    with Daemon(
+        tmp_path_factory.mktemp("web"), HTTP, "--http-host=Graph.example", *flags
+    ) as daemon:
         yield daemon
 
 
 @pytest.fixture
 def web(_web_daemon):
-    """An open daemon with an empty graph, which has directions, weights, types and a window."""
+    """A daemon without tokens. Its graph is empty, and has every flag that the page shows."""
     if ids := [id for part in _web_daemon.client.export() for id in part.vertices]:
         _web_daemon.client.remove_vertices(ids)
     return _web_daemon

@@ -72,7 +72,7 @@ def serve_page(graph: Path | None, file_options: dict[str, Any]) -> NoReturn:
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
     with tempfile.TemporaryDirectory(prefix="livepath-demo-") as temporary:
         folder = Path(temporary)
-        flags = [f"--data={folder / 'data'}", "--http=127.0.0.1:0"]
+        flags = [f"--data={folder / 'data'}", "--http=127.0.0.1:0", "--cycles=4"]
         name = printable(str(graph)) if graph else "a generated graph of payments"
         console.print(f"Starting a daemon on {name}")
         if graph:

@@ -116,7 +116,10 @@ _RPCS = (
     _Rpc("Status", Rpcs.status),
     _Rpc("Rebuild", Rpcs.rebuild, writes=True),
 )
-_HTTP_ONLY_RPCS = (_Rpc("Sample", Rpcs.sample),)
+_HTTP_ONLY_RPCS = (
+    _Rpc("Sample", Rpcs.sample),
+    _Rpc("LatestCycles", Rpcs.latest_cycles, large_response=True),
+)
 _STREAMS = (
     _Stream("Watch", Streams.watch, large_request=True),
     _Stream("Export", Streams.export),

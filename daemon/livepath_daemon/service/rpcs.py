@@ -18,7 +18,7 @@ from livepath_daemon.replica.state import State
 from livepath_daemon.runtime.concurrency import LoopReadLock, Pool
 from livepath_daemon.runtime.metrics import Metrics
 from livepath_daemon.service import requests, responses
-from livepath_daemon.service.streams import Streams
+from livepath_daemon.service.streams import Streams, cycles_of
 from livepath_oracle.answers import Answers, Step
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.sample import random_ids
@@ -28,7 +28,7 @@ _QUERY_THREADS = 8
 # Each thread keeps scratch space that grows with the graph.
 _MOST_BATCH_THREADS = min(os.cpu_count() or 1, 16)
 _ANSWERS_OF_A_SHORT_QUERY = 64
-_SAMPLED_VERTICES = 16
+_SAMPLED_VERTICES, _LATEST_CYCLES = 16, 20
 # 16,000 pairs of numbers, which take less time to parse than to hand to a thread.
 _BYTES_PARSED_INLINE = 256 << 10
 
@@ -145,6 +145,11 @@ class Rpcs:
             return pb.Vertices(ids=map(str, ids)).SerializeToString()
 
         return await self._queries.run(work)
+
+    async def latest_cycles(self, _: bytes) -> bytes:
+        """Return the latest cycles, newest first, as a CyclesResponse without a position."""
+        latest = cycles_of(self._replica).latest(_LATEST_CYCLES)
+        return pb.CyclesResponse(cycles=latest).SerializeToString()
 
     async def _query(
         self, request: pb.DistanceRequest | pb.PathRequest, *, with_path: bool

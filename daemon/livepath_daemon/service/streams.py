@@ -13,6 +13,7 @@ import numpy as np
 from livepath.v1 import livepath_pb2 as pb
 from livepath_daemon import limits
 from livepath_daemon.cycles.reader import CycleReader
+from livepath_daemon.cycles.store import CycleStore
 from livepath_daemon.replica.replica import Replica
 from livepath_daemon.replica.state import State
 from livepath_daemon.runtime.concurrency import Pool
@@ -39,6 +40,14 @@ _EDGE_BYTES = 32  # about, without the text of a type and a key
 def rest_after(poll_seconds: float) -> float:
     """Return how many seconds a watch rests after a poll that took this long."""
     return min(max(_REST_PER_POLL * poll_seconds, _LEAST_REST_SECONDS), _MOST_REST_SECONDS)
+
+
+def cycles_of(replica: Replica) -> CycleStore:
+    """Return the replica's cycles. Raises a Refusal if it looks for none."""
+    if replica.cycles is None:
+        message = "this daemon looks for no cycles; start it with --cycles EDGES"
+        raise Refusal(Reason.CYCLES_OFF, message)
+    return replica.cycles
 
 
 class Streams:
@@ -79,11 +88,7 @@ class Streams:
 
     async def cycles(self, raw: bytes, send: Send) -> None:
         """Send the cycles after the request's position, then each new one, until cancelled."""
-        request, store = pb.CyclesRequest.FromString(raw), self._replica.cycles
-        if store is None:
-            raise Refusal(
-                Reason.CYCLES_OFF, "this daemon looks for no cycles; start it with --cycles EDGES"
-            )
+        request, store = pb.CyclesRequest.FromString(raw), cycles_of(self._replica)
         with self._cycle_streams.holding(1), store.being_read():
             if request.HasField("after"):
                 reader = CycleReader(store, request.after.offsets)

@@ -36,8 +36,11 @@ def _routes() -> dict[str, Route]:
     for name in ("Distance", "Path", "Paths", "Nearest", "Status"):
         routes[f"/v1/{name.lower()}"] = unary[name]._replace(is_get=True)
     nothing = pb.StatusRequest.DESCRIPTOR
-    summary = "Some vertices, drawn at random."
-    routes["/v1/sample"] = Route("Sample", nothing, pb.Vertices.DESCRIPTOR, True, summary)
+    for path, rpc, response, summary in (
+        ("/v1/sample", "Sample", pb.Vertices, "Some vertices, drawn at random."),
+        ("/v1/cycles", "LatestCycles", pb.CyclesResponse, "The latest cycles, newest first."),
+    ):
+        routes[path] = Route(rpc, nothing, response.DESCRIPTOR, is_get=True, summary=summary)
     return routes
 
 

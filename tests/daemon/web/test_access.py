@@ -107,6 +107,7 @@ def test_tls_and_tokens_are_those_of_grpc_and_a_stop_lets_a_call_finish(tmp_path
         assert call("writer", SERVICE + "Write", WRITE).status == 200
         assert call("reader", "/v1/status").json["edges"] == "1"
         assert int(call("writer", SERVICE + "Rebuild", b"").json["generation"]) > 1
+        assert call("reader", "/v1/cycles").refusal == (400, "failed_precondition", "cycles-off")
         assert daemon.metric("livepath_rpc_errors_total", rpc="Write") == 3
 
         plain = socket.create_connection(daemon.http_address.split(":"))

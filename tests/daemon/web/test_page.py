@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import running_browser
-from tests.support.daemon import Daemon, environment
+from tests.support.daemon import Daemon, environment, eventually
 from tests.support.web import HTTP, SERVICE, inserts
 
 SQUARE = inserts(("a", "b", 1, "paid"), ("b", "d", 1.5, "lent"))
@@ -40,6 +40,13 @@ SEEN = """() => {
     return [...ends, ...words, ...marks].filter(Boolean).join(" ");
   });
   return { vertices, links };
+}"""
+# Go live until the answer changes, and pause again, so that its marks stay however slow we are.
+ONE_STEP = """() => {
+  const live = document.querySelector("#follow");
+  const pause = new MutationObserver(() => (live.click(), pause.disconnect()));
+  pause.observe(document.querySelector("#changes"), { childList: true });
+  live.click();
 }"""
 
 
@@ -114,11 +121,11 @@ def test_two_ids_draw_their_paths_and_the_picture_follows_the_graph(page, web):
     web.client.write([delete, *inserts(("c", "d", 4, "paid"), ("a", "d", 9), ("x", "y", 1))])
     expect(page.locator("#edge-count")).to_have_text("5")
     says(page, "The distance from a to d is 2.5.")
-    page.get_by_label("Live").check()
+    page.evaluate(ONE_STEP)
     says(page, "The distance from a to d is 6.")
     assert links(page) == {
-        "a > b 1 paid gone",
-        "b > d 1.5 lent gone",
+        "a > b gone",
+        "b > d gone",
         "a > c 2 paid",
         "c > d 3 → 4 paid reweighted",
         "a > d 9 added",
@@ -126,8 +133,10 @@ def test_two_ids_draw_their_paths_and_the_picture_follows_the_graph(page, web):
     expect(page.locator("#changes li")).to_contain_text(["Distance 2.5 → 6"])
     expect(page.locator("#vertex-count")).to_have_text("6")
     expect(page.locator("#lag")).to_have_text("0")
-    expect(page.locator("#rate")).to_have_text(re.compile("[1-9]"))
     expect(page.locator("#window")).to_have_text(re.compile(r"30 d .*20\d\d-\d\d-\d\d \d\d:"))
+    page.get_by_label("Live").check()
+    rate, elsewhere = page.locator("#rate"), inserts(("x", "y", 1))
+    eventually(lambda: web.client.write(elsewhere) and re.match("[1-9]", rate.text_content()))
     expect(vertex(page, "b")).to_have_count(0)  # the marks pass
     assert links(page) == {"a > c 2 paid", "c > d 4 paid", "a > d 9"}
 
@@ -186,6 +195,32 @@ def test_the_keyboard_alone_routes_around_a_vertex_and_shows_its_nearest(page, w
     page.go_back()
     reach(page.get_by_role("button", name="Stop avoiding b"))
     says(page, "The distance from a to d is 2.5.")
+
+
+@pytest.mark.parametrize("screen", [WIDE, NARROW], ids=["wide", "narrow"])
+def test_the_latest_cycles_are_listed_and_a_click_draws_one(page, web, screen):
+    page.set_viewport_size(screen)
+    page.mouse.move(0, 0)
+    web.client.write(SQUARE)
+    visit(page, web)
+    says(page, "How far is it from one vertex to another?")
+    ring = [f"account {at}" for at in range(12)]
+    web.client.write(inserts(*((*step, 1) for step in pairwise([*ring, ring[0]]))))
+    web.client.write(inserts(("b", "a", 7, "back"), ("d", "c", 8, "back")))
+    listed = page.locator("#cycles button")
+    expect(listed.nth(0)).to_have_text("2d → c → d")
+    expect(listed.nth(1)).to_have_text("2b → a → b")
+    listed.nth(1).click()
+    says(page, "The edge from b to a closed a cycle of 2 edges.")
+    assert links(page) == {"b > a 7 back added", "a > b 1 paid"}
+    listed.nth(2).click()
+    page.reload()
+    says(page, "The edge from account 11 to account 0 closed a cycle of 12 edges.")
+    steps = {f"{source} > {target} 1" for source, target in pairwise(ring)}
+    assert links(page) == steps | {"account 11 > account 0 1 added"}
+    assert_nothing_overlaps(page)
+    visit(page, web, cycle="7:7")
+    says(page, "That cycle is not among the latest.")
 
 
 def test_options_change_the_answer_and_each_lack_of_one_has_its_sentence(page, web):
@@ -287,6 +322,7 @@ def test_a_missing_token_and_a_daemon_that_starts_or_is_gone_each_get_a_sentence
         assert links(page) == {"c - b", "b - a"}
         expect(trouble).to_be_hidden()
         expect(page.locator("#window")).to_be_hidden()
+        expect(page.get_by_text("Latest cycles")).to_be_hidden()
         page.reload()
         says(page, "The distance from c to a is 2.")
         assert "secret" not in page.url + page.content()

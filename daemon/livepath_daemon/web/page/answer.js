@@ -54,13 +54,23 @@ export class Answer {
     this.#tell(answer);
     if (!before) return this.#draw(scene);
     const changes = changesSince(before, scene);
-    if (!changes.length) return JSON.stringify(before) === JSON.stringify(scene) || this.#draw(scene);
+    if (!changes.length) {
+      // The same edges may still make other paths.
+      if (JSON.stringify(before) !== JSON.stringify(scene)) this.#draw(scene);
+      return;
+    }
     this.#log(before, scene, changes);
     this.#draw(withChanges(before, scene));
     clearTimeout(this.#unmarking);
-    // A paused picture keeps its marks.
-    const unmark = () => (byId("follow").checked ? this.#draw(this.#scene) : (this.#unmarking = setTimeout(unmark, MARKED_MS)));
-    this.#unmarking = setTimeout(unmark, MARKED_MS);
+    this.#unmarkLater();
+  }
+
+  /** Draw the answer without its marks after a while. A paused picture keeps them. */
+  #unmarkLater() {
+    this.#unmarking = setTimeout(
+      () => (byId("follow").checked ? this.#draw(this.#scene) : this.#unmarkLater()),
+      MARKED_MS,
+    );
   }
 
   #tell({ headline, detail, scene }) {
@@ -68,7 +78,10 @@ export class Answer {
     fill(byId("detail"), ...detail);
     const routes = scene.shape === "paths" ? scene.routes : [];
     const rows = routes.map(({ ids, links, length }, at) => {
-      const steps = links.flatMap((link, step) => [` ${signOf(link, ids[step])} `, named(ids[step + 1])]);
+      const steps = links.flatMap((link, step) => [
+        ` ${signOf(link, ids[step])} `,
+        named(ids[step + 1]),
+      ]);
       const title = element("b", { className: at ? "" : "best", title: "Length" }, number(length));
       return element("li", {}, title, element("span", {}, named(ids[0]), ...steps));
     });
@@ -85,16 +98,34 @@ export class Answer {
   }
 
   #log(before, after, changes) {
-    const lines = changes.map((link) => {
-      const weights = link.change === "reweighted" ? `: ${number(link.was)} to ${number(link.weight)}` : "";
-      const ends = after.shape === "star" ? [named(link.key)] : chain([link.source, link.target], signOf(link, link.source));
-      return element("p", { className: link.change }, element("b", {}, SIGNS[link.change]), ...ends, weights);
+    // There is room for only a few, so the kinds take turns.
+    const kinds = Object.keys(SIGNS).map((kind) => changes.filter((link) => link.change === kind));
+    const turns = Array.from({ length: MOST_LINES }, (_, at) => kinds.map((links) => links[at]));
+    const told = turns
+      .flat()
+      .filter(Boolean)
+      .slice(0, changes.length > MOST_LINES ? MOST_LINES - 1 : MOST_LINES);
+    const lines = told.map((link) => {
+      const weights =
+        link.change === "reweighted" ? `: ${number(link.was)} to ${number(link.weight)}` : "";
+      const ends =
+        after.shape === "star"
+          ? [named(link.key)]
+          : chain([link.source, link.target], signOf(link, link.source));
+      return element(
+        "p",
+        { className: link.change },
+        element("b", {}, SIGNS[link.change]),
+        ...ends,
+        weights,
+      );
     });
-    if (lines.length > MOST_LINES) {
-      lines.splice(MOST_LINES - 1, Infinity, element("p", {}, `and ${counted(lines.length - MOST_LINES + 1, "more change")}`));
-    }
+    const untold = changes.length - told.length;
+    if (untold) lines.push(element("p", {}, `and ${counted(untold, "more change")}`));
     const time = element("time", {}, new Date().toLocaleTimeString([], { hour12: false }));
-    byId("changes").prepend(element("li", {}, time, element("b", {}, summaryOf(before, after)), ...lines));
+    byId("changes").prepend(
+      element("li", {}, time, element("b", {}, summaryOf(before, after)), ...lines),
+    );
     byId("changes").children[MOST_ENTRIES]?.remove();
   }
 }

@@ -1,7 +1,7 @@
 // Call the daemon that served this page. The token is kept for this tab only, and in no address.
 
 const TOKEN_KEY = "livepath-token";
-const QUERY_MS = 30_000;
+const QUERY_MS = 60_000;
 const SPARE_MS = 2_000; // for the daemon's own refusal to arrive
 
 /** A call that failed. `code` is Connect's, or "gone" if nothing of ours answered. */
@@ -47,13 +47,19 @@ export async function call(route, { body, signal, timeoutMs = QUERY_MS } = {}) {
     throw new CallError("invalid_argument", null, "it is too long for an address");
   }
   if (response.ok) return answer;
-  throw new CallError(answer.code ?? "gone", response.headers.get("livepath-reason"), answer.message);
+  throw new CallError(
+    answer.code ?? "gone",
+    response.headers.get("livepath-reason"),
+    answer.message,
+  );
 }
 
 /** Return a sentence if the error means that no call can succeed just now, and else null. */
 export function outageOf(error) {
-  if (error.reason === "starting") return "The daemon is starting. This page goes on as soon as it is ready.";
-  if (error.code === "gone") return "The daemon does not answer. This page goes on as soon as it is back.";
+  if (error.reason === "starting")
+    return "The daemon is starting. This page goes on as soon as it is ready.";
+  if (error.code === "gone")
+    return "The daemon does not answer. This page goes on as soon as it is back.";
   if (error.reason !== "bad-token") return null;
   return token ? "The daemon does not know that token." : "This daemon needs a token.";
 }
@@ -75,7 +81,9 @@ export async function randomPair(options) {
   const at = answers.outcomes.indexOf("OUTCOME_REACHABLE");
   if (at >= 0) return [ids[at], others[at]];
   for (const source of ids) {
-    const { vertices } = await call("livepath.v1.OracleService/Nearest", { body: { source, limit: 50, options } });
+    const { vertices } = await call("livepath.v1.OracleService/Nearest", {
+      body: { source, limit: 50, options },
+    });
     if (vertices.length) return [source, vertices.at(-1)];
   }
   return ids.slice(0, 2);

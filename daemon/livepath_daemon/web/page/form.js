@@ -17,17 +17,25 @@ export class Form {
   constructor(ask) {
     this.ask = ask;
     const narrow = matchMedia("(max-width: 700px)");
-    (narrow.onchange = () => (byId("options").open = !narrow.matches))();
+    byId("options").open = !narrow.matches;
+    narrow.addEventListener("change", () => (byId("options").open = !narrow.matches));
     byId("question").addEventListener("submit", (event) => {
       event.preventDefault();
       ask(this.typed());
     });
-    byId("options").addEventListener("change", ({ target }) => target.reportValidity() && ask(this.typed()));
+    byId("options").addEventListener(
+      "change",
+      ({ target }) => target.reportValidity() && ask(this.typed()),
+    );
     byId("swap").addEventListener("click", () => {
       const typed = this.typed();
       ask(changed(typed, { source: typed.get("target"), target: typed.get("source") }));
     });
     byId("menu").addEventListener("click", ({ target }) => target.name && this.#act(target.name));
+    byId("menu").addEventListener("focusout", ({ relatedTarget }) => {
+      if (relatedTarget && !byId("menu").contains(relatedTarget))
+        queueMicrotask(() => byId("menu").togglePopover(false));
+    });
   }
 
   /** Return the question as the form has it now. */
@@ -49,7 +57,9 @@ export class Form {
     this.#fields.limit.placeholder = defaultLimit(question);
     this.#showTypes();
     const avoided = question.getAll("avoid");
-    this.#showChips("avoided", avoided, "avoid", (id) => ({ ariaLabel: `Stop avoiding ${visible(id)}` }));
+    this.#showChips("avoided", avoided, "avoid", (id) => ({
+      ariaLabel: `Stop avoiding ${visible(id)}`,
+    }));
   }
 
   /** Offer the options that this graph has. */
@@ -70,8 +80,14 @@ export class Form {
     fill(byId("menu-id"), named(id));
     menu.showPopover({ source: button });
     const left = Math.min(box.left, document.documentElement.clientWidth - menu.offsetWidth - 8);
-    const top = box.bottom + menu.offsetHeight + 6 < innerHeight ? box.bottom + 6 : Math.max(box.top - menu.offsetHeight - 6, 0);
-    Object.assign(menu.style, { left: `${Math.max(left, 8) + scrollX}px`, top: `${top + scrollY}px` });
+    const top =
+      box.bottom + menu.offsetHeight + 6 < innerHeight
+        ? box.bottom + 6
+        : Math.max(box.top - menu.offsetHeight - 6, 0);
+    Object.assign(menu.style, {
+      left: `${Math.max(left, 8) + scrollX}px`,
+      top: `${top + scrollY}px`,
+    });
     item("nearest").focus({ preventScroll: true });
   }
 
@@ -92,23 +108,37 @@ export class Form {
   #showTypes() {
     const chosen = this.#question.getAll("types");
     const types = [...new Set([...this.#knownTypes, ...chosen])].sort();
-    this.#showChips("types", types, "types", (type) => ({ ariaPressed: String(chosen.includes(type)) }));
+    this.#showChips("types", types, "types", (type) => ({
+      ariaPressed: String(chosen.includes(type)),
+    }));
   }
 
   /** Show a button for each value, which puts it into a list of the question or takes it out. */
   #showChips(groupId, values, list, propertiesOf) {
     const group = byId(groupId);
     const focused = group.contains(document.activeElement) ? document.activeElement.value : null;
-    const chips = values.map((value) => element("button", { type: "button", value, ...propertiesOf(value) }, value ? named(value) : "no type"));
+    const chips = values.map((value) =>
+      element(
+        "button",
+        { type: "button", value, ...propertiesOf(value) },
+        value ? named(value) : "no type",
+      ),
+    );
     fill(group.lastElementChild, ...chips);
     group.hidden = !values.length;
     group.onclick = ({ target }) => {
       const value = target.closest("button")?.value;
       if (value === undefined) return;
       const listed = this.#question.getAll(list);
-      const next = listed.includes(value) ? listed.filter((one) => one !== value) : [...listed, value];
+      const next = listed.includes(value)
+        ? listed.filter((one) => one !== value)
+        : [...listed, value];
       this.ask(changed(this.typed(), { [list]: next }));
     };
-    if (focused !== null) ([...group.querySelectorAll("button")].find((chip) => chip.value === focused) ?? byId("answer")).focus();
+    if (focused !== null)
+      (
+        [...group.querySelectorAll("button")].find((chip) => chip.value === focused) ??
+        byId("answer")
+      ).focus({ preventScroll: true });
   }
 }

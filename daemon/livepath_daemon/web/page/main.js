@@ -21,18 +21,20 @@ let grpc = null;
 let asking = null; // the AbortController of the question under way
 let answeredAt = null; // the position at which the question was last put
 let restsUntil = 0;
-let latestCycles = [];
-let cyclesAt = null; // the position at which those were read
 
 const form = new Form(ask);
 const answer = new Answer((id, button) => form.openMenu(id, button));
-const cycles = new CycleList((name) => ask(changed(question, { cycle: name })));
+const cycles = new CycleList((name) => {
+  ask(changed(question, { cycle: name }));
+  byId("headline").scrollIntoView({ block: "nearest" }); // on a narrow screen it is far above
+});
 
 const positionOf = ({ position }) => JSON.stringify(Object.entries(position?.offsets ?? {}));
 
 /** Make this the question, and the page's address. */
 function ask(next) {
-  if (String(next) !== String(question)) history.pushState(null, "", next.size ? `?${next}` : location.pathname);
+  if (String(next) !== String(question))
+    history.pushState(null, "", next.size ? `?${next}` : location.pathname);
   takeAddress();
 }
 
@@ -60,12 +62,18 @@ async function refresh() {
   const [kind, isFirst, known] = [kindOf(question), answeredAt === null, status];
   answeredAt = positionOf(known);
   if (!kind) {
-    if (known.edges === "0") return answer.say("The graph is empty.", "Send it some edges, and this page will notice.");
-    return answer.say("How far is it from one vertex to another?", "Type two ids, or take a random pair.");
+    if (known.edges === "0")
+      return answer.say("The graph is empty.", "Send it some edges, and this page will notice.");
+    return answer.say(
+      "How far is it from one vertex to another?",
+      "Type two ids, or take a random pair.",
+    );
   }
   if (kind === "cycle") {
     const cycle = cycles.find(question.get("cycle"));
-    return cycle ? answer.show(tellCycle(cycle, known), known) : answer.say("That cycle is not among the latest.");
+    return cycle
+      ? answer.show(tellCycle(cycle, known), known)
+      : answer.say("That cycle is not among the latest.");
   }
   const { signal } = (asking = new AbortController());
   const began = performance.now();
@@ -77,16 +85,24 @@ async function refresh() {
     if (!signal.aborted) showFailure(error);
   } finally {
     clearTimeout(slow);
-    if (!signal.aborted) [asking, restsUntil] = [null, performance.now() + REST_PER_CALL * (performance.now() - began)];
+    const ended = performance.now();
+    if (!signal.aborted) [asking, restsUntil] = [null, ended + REST_PER_CALL * (ended - began)];
   }
 }
 
 function showFailure(error) {
   if (!(error instanceof CallError)) throw error;
   if (outageOf(error)) return showOutage(error);
-  if (error.code === "deadline_exceeded") return answer.say("The search took too long.", "Ask for fewer paths, set a limit, or choose the mode fast.");
+  if (error.code === "deadline_exceeded")
+    return answer.say(
+      "The search took too long.",
+      "Ask for fewer paths, set a limit, or choose the mode fast.",
+    );
   if (error.code !== "invalid_argument") answeredAt = ""; // it may pass, so it is asked again
-  answer.say("The daemon refused this question.", `${error.message[0].toUpperCase()}${error.message.slice(1)}.`);
+  answer.say(
+    "The daemon refused this question.",
+    `${error.message[0].toUpperCase()}${error.message.slice(1)}.`,
+  );
 }
 
 /** Say why no call succeeds, or with null that they do again. */
@@ -104,12 +120,10 @@ function showOutage(error) {
 }
 
 async function poll() {
-  const before = status;
   try {
     const now = await call("v1/status", { timeoutMs: STATUS_MS });
-    if (!before) grpc = await call("page/grpc.json");
-    const wantsCycles = now.cycleEdges && (!before || (byId("follow").checked && positionOf(now) !== cyclesAt));
-    if (wantsCycles) [latestCycles, cyclesAt] = [(await call("v1/cycles")).cycles, positionOf(now)];
+    if (!status) grpc = await call("page/grpc.json");
+    await cycles.refresh(now);
     status = now;
   } catch (error) {
     return showOutage(error);
@@ -117,10 +131,9 @@ async function poll() {
   showOutage(null);
   showStatus(status);
   form.fit(status);
-  byId("cycles-card").hidden = !status.cycleEdges;
-  cycles.show(latestCycles, status);
   showCalls();
-  const hasMoved = byId("follow").checked && answeredAt !== positionOf(status) && performance.now() >= restsUntil;
+  const hasMoved =
+    byId("follow").checked && answeredAt !== positionOf(status) && performance.now() >= restsUntil;
   if (!asking && (answeredAt === null || hasMoved)) refresh();
 }
 
@@ -144,7 +157,10 @@ async function copy(button) {
   const text = byId(button.dataset.copies);
   getSelection().selectAllChildren(text);
   // A page that came over plain HTTP from another machine has no clipboard. The text is selected then.
-  const isCopied = await navigator.clipboard?.writeText(text.textContent).then(() => true, () => false);
+  const isCopied = await navigator.clipboard?.writeText(text.textContent).then(
+    () => true,
+    () => false,
+  );
   button.textContent = isCopied ? "Copied" : "Selected";
   setTimeout(() => (button.textContent = "Copy"), 1500);
 }

@@ -6,6 +6,7 @@ import { visible } from "./text.js";
 const LISTS = ["types", "avoid"];
 const OPTIONS = ["mode", "direction", "max_hops", "max_distance", ...LISTS];
 const NUMBERS = ["limit", "max_hops", "max_distance"];
+const MOST_DRAWN = 100; // paths or nearest vertices, as the form has it
 
 /** Return "cycle", "paths", "nearest", or null if nothing is asked. */
 export function kindOf(question) {
@@ -32,30 +33,45 @@ export function changed(question, values) {
 
 /** Return the options that the question sets, as pairs of a name and a value or a list. */
 function optionsOf(question) {
-  return OPTIONS.map((name) => [name, LISTS.includes(name) ? question.getAll(name) : question.get(name)])
-    .filter(([, value]) => value?.length);
+  return OPTIONS.map((name) => [
+    name,
+    LISTS.includes(name) ? question.getAll(name) : question.get(name),
+  ]).filter(([, value]) => value?.length);
 }
 
 /** Return the options as a request in JSON has them. */
 export function optionsAsJson(question) {
-  const spelled = (name, value) => (["mode", "direction"].includes(name) ? `${name}_${value}`.toUpperCase() : value);
-  return Object.fromEntries(optionsOf(question).map(([name, value]) => [name, spelled(name, value)]));
+  const spelled = (name, value) =>
+    ["mode", "direction"].includes(name) ? `${name}_${value}`.toUpperCase() : value;
+  return Object.fromEntries(
+    optionsOf(question).map(([name, value]) => [name, spelled(name, value)]),
+  );
 }
 
 /** Return the ends and the keywords of the call that answers the question. */
 function callOf(question) {
   const kind = kindOf(question);
-  const ends = (kind === "paths" ? ["source", "target"] : ["source"]).map((name) => [name, question.get(name)]);
+  const ends = (kind === "paths" ? ["source", "target"] : ["source"]).map((name) => [
+    name,
+    question.get(name),
+  ]);
   const options = optionsOf(question).filter(([name]) => kind === "paths" || name !== "mode");
-  const limit = ["limit", question.get("limit") || String(defaultLimit(question))];
-  return { kind, ends, keywords: [limit, ...options, ...(kind === "paths" ? [["with_edges", true]] : [])] };
+  const wanted = question.get("limit") || String(defaultLimit(question));
+  const limit = ["limit", Number(wanted) > MOST_DRAWN ? String(MOST_DRAWN) : wanted];
+  return {
+    kind,
+    ends,
+    keywords: [limit, ...options, ...(kind === "paths" ? [["with_edges", true]] : [])],
+  };
 }
 
 /** Return the route that answers the question, relative to the page. */
 export function routeOf(question) {
   if (kindOf(question) === "cycle") return "v1/cycles";
   const { kind, ends, keywords } = callOf(question);
-  const pairs = [...ends, ...keywords].flatMap(([name, value]) => [value].flat().map((one) => [name, one]));
+  const pairs = [...ends, ...keywords].flatMap(([name, value]) =>
+    [value].flat().map((one) => [name, one]),
+  );
   return `v1/${kind}?${new URLSearchParams(pairs)}`;
 }
 
@@ -68,15 +84,14 @@ export function asCurl(question, { hasToken }) {
 
 /** Return the call as a Python program. `grpc` is the daemon's other port. */
 export function asPython(question, { hasToken, grpc }) {
-  const hasTls = grpc.tls;
   const client = [
     JSON.stringify(`${grpc.host ?? location.hostname}:${grpc.port}`),
-    ...(hasTls ? ["tls=Tls()"] : []),
+    ...(grpc.tls ? ["tls=Tls()"] : []),
     ...(hasToken ? ['token=os.environ["LIVEPATH_TOKEN"]'] : []),
   ];
   return [
     ...(hasToken ? ["import os"] : []),
-    `from livepath import Client${hasTls ? ", Tls" : ""}`,
+    `from livepath import Client${grpc.tls ? ", Tls" : ""}`,
     "",
     `with Client(${client.join(", ")}) as graph:`,
     ...pythonBody(question).map((line) => `    ${line}`),
@@ -84,12 +99,17 @@ export function asPython(question, { hasToken, grpc }) {
 }
 
 function pythonBody(question) {
-  if (kindOf(question) === "cycle") return ["for cycle in graph.cycles():", "    print(cycle.edges)"];
+  if (kindOf(question) === "cycle")
+    return ["for cycle in graph.cycles():", "    print(cycle.edges)"];
   const { kind, ends, keywords } = callOf(question);
-  const given = [...ends.map(([, id]) => literal(id)), ...keywords.map(([name, value]) => keyword(name, value))];
-  const printed = kind === "paths"
-    ? ["for route in found.routes:", "    print(route.length, route.vertices)"]
-    : ["print(found.vertices, found.distances)"];
+  const given = [
+    ...ends.map(([, id]) => literal(id)),
+    ...keywords.map(([name, value]) => keyword(name, value)),
+  ];
+  const printed =
+    kind === "paths"
+      ? ["for route in found.routes:", "    print(route.length, route.vertices)"]
+      : ["print(found.vertices, found.distances)"];
   return [`found = graph.${kind}(${given.join(", ")})`, ...printed];
 }
 
@@ -101,5 +121,7 @@ function keyword(name, value) {
 
 function literal(value) {
   if (value === true) return "True";
-  return Array.isArray(value) ? `[${value.map(literal).join(", ")}]` : visible(JSON.stringify(value));
+  return Array.isArray(value)
+    ? `[${value.map(literal).join(", ")}]`
+    : visible(JSON.stringify(value));
 }

@@ -8,21 +8,39 @@ import { counted } from "./text.js";
 
 function linkOf(edge, { directed }) {
   const ends = directed ? [edge.source, edge.target] : [edge.source, edge.target].sort();
-  return { ...edge, key: JSON.stringify([...ends, edge.type, edge.key]), edgeKey: edge.key, directed };
+  return {
+    ...edge,
+    key: JSON.stringify([...ends, edge.type, edge.key]),
+    edgeKey: edge.key,
+    directed,
+  };
 }
 
 export function pathsScene(answer, status) {
-  const routes = answer.routes.map(({ vertices, edges, length }) => (
-    { ids: vertices, links: edges.map((edge) => linkOf(edge, status)), length }
-  ));
-  return { shape: "paths", routes, ends: routes.length ? [routes[0].ids[0], routes[0].ids.at(-1)] : [] };
+  const routes = answer.routes.map(({ vertices, edges, length }) => ({
+    ids: vertices,
+    links: edges.map((edge) => linkOf(edge, status)),
+    length,
+  }));
+  return {
+    shape: "paths",
+    routes,
+    ends: routes.length ? [routes[0].ids[0], routes[0].ids.at(-1)] : [],
+  };
 }
 
 export function nearestScene(answer, source, direction, status) {
   const directed = status.directed && direction !== "any";
   const routes = answer.vertices.map((id, at) => {
     const [from, to] = direction === "in" ? [id, source] : [source, id];
-    const link = { key: id, source: from, target: to, weight: answer.distances[at], directed, indirect: true };
+    const link = {
+      key: id,
+      source: from,
+      target: to,
+      weight: answer.distances[at],
+      directed,
+      indirect: true,
+    };
     return { ids: [source, id], links: [link], length: link.weight };
   });
   return { shape: "star", routes, ends: [source] };
@@ -36,12 +54,16 @@ export function idsAround({ edges }) {
 }
 
 export function cycleScene(cycle, status) {
-  const links = cycle.edges.map((edge, at) => ({ ...linkOf(edge, status), change: at ? null : "added" }));
+  const links = cycle.edges.map((edge, at) => ({
+    ...linkOf(edge, status),
+    change: at ? null : "added",
+  }));
   const length = links.reduce((sum, link) => sum + link.weight, 0);
   return { shape: "ring", routes: [{ ids: idsAround(cycle), links, length }], ends: [] };
 }
 
-const linksByKey = (scene) => new Map(scene.routes.flatMap((route) => route.links).map((link) => [link.key, link]));
+const linksByKey = (scene) =>
+  new Map(scene.routes.flatMap((route) => route.links).map((link) => [link.key, link]));
 const idsOf = (routes) => new Set(routes.flatMap((route) => route.ids));
 
 /** Return how the links of a scene differ from those of an earlier one. */
@@ -51,7 +73,8 @@ export function changesSince(before, after) {
   for (const [key, link] of old) if (!fresh.has(key)) changes.push({ ...link, change: "gone" });
   for (const [key, link] of fresh) {
     if (!old.has(key)) changes.push({ ...link, change: "added" });
-    else if (old.get(key).weight !== link.weight) changes.push({ ...link, change: "reweighted", was: old.get(key).weight });
+    else if (old.get(key).weight !== link.weight)
+      changes.push({ ...link, change: "reweighted", was: old.get(key).weight });
   }
   return changes;
 }
@@ -59,12 +82,21 @@ export function changesSince(before, after) {
 /** Return the scene with its changes marked, and with the routes that it has lost. */
 export function withChanges(before, after) {
   const changes = new Map(changesSince(before, after).map((link) => [link.key, link]));
-  const marked = (route) => ({ ...route, links: route.links.map((link) => changes.get(link.key) ?? link) });
-  const lost = before.routes.map(marked).filter((route) => route.links.some((link) => link.change === "gone"));
+  const marked = (route) => ({
+    ...route,
+    links: route.links.map((link) => changes.get(link.key) ?? link),
+  });
+  const lost = before.routes
+    .map(marked)
+    .filter((route) => route.links.some((link) => link.change === "gone"));
   const [old, fresh] = [idsOf(before.routes), idsOf(after.routes)];
   const ends = after.ends.length ? after.ends : before.ends;
-  const changeOf = (id) => (ends.includes(id) ? null : !fresh.has(id) ? "gone" : old.has(id) ? null : "added");
-  const routes = [...after.routes.map(marked), ...lost.map((route) => ({ ...route, isLost: true }))];
+  const changeOf = (id) =>
+    ends.includes(id) ? null : !fresh.has(id) ? "gone" : old.has(id) ? null : "added";
+  const routes = [
+    ...after.routes.map(marked),
+    ...lost.map((route) => ({ ...route, isLost: true })),
+  ];
   return { ...after, routes, ends, changeOf };
 }
 
@@ -72,7 +104,8 @@ export function withChanges(before, after) {
 export function folded(scene) {
   const linksAt = new Map();
   for (const link of linksByKey(scene).values()) {
-    for (const id of [link.source, link.target]) linksAt.set(id, [...(linksAt.get(id) ?? []), link]);
+    for (const id of [link.source, link.target])
+      linksAt.set(id, [...(linksAt.get(id) ?? []), link]);
   }
   const isPlain = (id) => {
     const links = linksAt.get(id);
@@ -105,7 +138,10 @@ function linkFor(stretch, ids) {
   const [source, target] = forward ? [ids[0], ids.at(-1)] : [ids.at(-1), ids[0]];
   const sum = (weightOf) => stretch.reduce((total, link) => total + weightOf(link), 0);
   return {
-    key: stretch.map((link) => link.key).sort().join(),
+    key: stretch
+      .map((link) => link.key)
+      .sort()
+      .join(),
     source,
     target,
     weight: sum((link) => link.weight),

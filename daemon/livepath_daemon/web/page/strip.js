@@ -3,7 +3,13 @@
 import { byId, fill, number } from "./text.js";
 
 const RATE_MS = 4000; // the rate is the mean over about so long
-const UNITS = [["d", 86_400_000], ["h", 3_600_000], ["min", 60_000], ["s", 1000], ["ms", 1]];
+const UNITS = [
+  ["d", 86_400_000],
+  ["h", 3_600_000],
+  ["min", 60_000],
+  ["s", 1000],
+  ["ms", 1],
+];
 
 let readings = [];
 
@@ -24,7 +30,10 @@ export function showStatus(status) {
   if (status.windowMs === undefined) return;
   const [unit, ms] = UNITS.find(([, one]) => status.windowMs % one === 0);
   fill(byId("window-name"), `Clock of the ${number(status.windowMs / ms)} ${unit} window, UTC`);
-  fill(byId("clock"), new Date(Number(status.clockMs)).toJSON()?.replace("T", " ").slice(0, -5) ?? "not set yet");
+  fill(
+    byId("clock"),
+    new Date(Number(status.clockMs)).toJSON()?.replace("T", " ").slice(0, -5) ?? "not set yet",
+  );
 }
 
 /** Begin the rate anew, since the daemon that answers next may have another log. */
@@ -33,8 +42,14 @@ export function forgetRate() {
 }
 
 function rateOf(offsets) {
-  const now = { time: performance.now(), records: Object.values(offsets).reduce((sum, offset) => sum + Number(offset) + 1, 0) };
-  readings = [...readings.filter(({ time, records }) => now.time - time < RATE_MS && records <= now.records), now];
+  const now = {
+    time: performance.now(),
+    records: Object.values(offsets).reduce((sum, offset) => sum + Number(offset) + 1, 0),
+  };
+  readings = [
+    ...readings.filter(({ time, records }) => now.time - time < RATE_MS && records <= now.records),
+    now,
+  ];
   const [first] = readings;
   if (now.time - first.time < 250) return "–";
   const rate = (1000 * (now.records - first.records)) / (now.time - first.time);

@@ -41,4 +41,5 @@ export function number(value) {
   return Number(value).toLocaleString("en", { notation, maximumSignificantDigits });
 }
 
-export const counted = (count, one, many = `${one}s`) => `${number(count)} ${count === 1 ? one : many}`;
+export const counted = (count, one, many = `${one}s`) =>
+  `${number(count)} ${count === 1 ? one : many}`;

@@ -1,1 +1,1 @@
-"""Answers: bounds from the trees, then sketches, then a search."""
+"""Answers: bounds from the trees, then a search."""

@@ -1,4 +1,4 @@
-"""Breadth-first search, one level at a time, on the graph or on the first levels of the sketches.
+"""Breadth-first search, one level at a time.
 
 Short lists make a mispredicted branch of every loop's end. So lists are first copied end to end,
 a whole vector at a time, and one long loop then scans the copy.
@@ -17,9 +17,9 @@ from livepath_oracle.graph.lists import slots
 from livepath_oracle.kernels.compiling import inner
 from livepath_oracle.kernels.instructions import LANES, as_int64, load, prefetch, store
 from livepath_oracle.memory.arrays import CACHE_LINE_BYTES, Uint32Array
-from livepath_oracle.query.view import COPIED_ARCS, Scratch, View, spend
+from livepath_oracle.query.view import COPIED_ARCS, UNLIMITED, Scratch, View, spend
 
-NO_MEETING, OUT_OF_BUDGET = -1, -2
+NO_MEETING, OUT_OF_BUDGET, CUT_SHORT = -1, -2, -3
 _VECTOR = LANES["uint32"]
 _SAMPLES, _LOOKAHEAD = 16, 12
 
@@ -34,34 +34,48 @@ class Front(NamedTuple):
     arcs: int  # an estimate
 
 
+class Haste(NamedTuple):
+    """What a level may leave out. Lists begin with the best-connected neighbours."""
+
+    whole: int  # of a list's arcs past so many, only the first half are scanned
+    most: int  # the level ends after so many arcs
+
+
+NO_HASTE = Haste(UNLIMITED, UNLIMITED)
+
+
 @inner
-def first_front(view: View, scratch: Scratch, sketched: bool, side: int, seeds: int) -> Front:
+def first_front(view: View, scratch: Scratch, side: int, seeds: int) -> Front:
     """Return level 0, which is the first `seeds` vertices in the side's queue."""
     scratch.came[side, 0] = 0
     for at in range(seeds):
         scratch.seen_by[scratch.seen[side, at]] = 1 << side
-    return Front(side, 0, 0, seeds, _arcs(view, scratch, sketched, side, as_int64(0), seeds))
+    return Front(side, 0, 0, seeds, _arcs(view, scratch, side, as_int64(0), seeds))
 
 
 @inner
 def advance(
-    view: View, scratch: Scratch, sketched: bool, front: Front, is_last: bool
+    view: View, scratch: Scratch, front: Front, haste: Haste, is_last: bool
 ) -> tuple[int, Front]:
     """A vertex at which the next level meets the other side, and that level as far as it got.
 
     The last level that matters is only tested against the other side's vertices, never queued.
+    CUT_SHORT says that there was no meeting, but that some arcs were left out.
     """
-    at, end, meeting = front.begin, front.end, NO_MEETING
-    while meeting == NO_MEETING and at < front.end:
-        at, count = _copy_lists(view, scratch, sketched, front, at)
+    at, end, meeting, scanned, skipped = front.begin, front.end, NO_MEETING, 0, 0
+    while meeting == NO_MEETING and at < front.end and scanned < haste.most:
+        at, count, left_out = _copy_lists(view, scratch, front, haste, at)
+        scanned, skipped = scanned + count, skipped + left_out
         if is_last:
             meeting = find_meeting(scratch, front.side, count)
         else:
             meeting, end = queue_new(scratch, front.side, count, end)
         if not spend(scratch, count) and meeting == NO_MEETING:
             meeting = OUT_OF_BUDGET
+    if meeting == NO_MEETING and (skipped or at < front.end):
+        meeting = CUT_SHORT
     sampled = end if meeting == NO_MEETING else front.end
-    arcs = _arcs(view, scratch, sketched, front.side, front.end, sampled)
+    arcs = _arcs(view, scratch, front.side, front.end, sampled)
     scratch.came[front.side, front.level + 1] = front.end
     return meeting, Front(front.side, front.level + 1, front.end, end, arcs)
 
@@ -74,34 +88,19 @@ def forget_seen(scratch: Scratch, front: Front) -> None:
 
 
 @inner
-def level_of(scratch: Scratch, front: Front, vertex: int) -> int:
-    """Return the level of a vertex that this side has seen."""
-    at, level = front.end - 1, front.level
-    while scratch.seen[front.side, at] != vertex:
-        at -= 1
-    while scratch.came[front.side, level] > at:
-        level -= 1
-    return level
-
-
-@inner
-def _arcs(view: View, scratch: Scratch, sketched: bool, side: int, begin: int, end: int) -> int:
+def _arcs(view: View, scratch: Scratch, side: int, begin: int, end: int) -> int:
     """About how many arcs leave these places of a queue. Starts to fetch the lists sampled."""
     total, step = 0, max((end - begin) // _SAMPLES, 1)
     while begin < end:
         row = row_of(view.graph, scratch.seen[side, np.uint64(begin)], side)
         begin += step
-        total += _prefetch_list(view, sketched, row)
+        total += _prefetch_list(view, row)
     return total * step
 
 
 @inner
-def _prefetch_list(view: View, sketched: bool, row: int) -> int:
+def _prefetch_list(view: View, row: int) -> int:
     """Returns its size."""
-    if sketched:
-        prefetch(view.sketches.members, row)
-        prefetch(view.sketches.members, row, CACHE_LINE_BYTES)
-        return int(as_int64(view.sketches.near[row]))
     first, last = slots(view.graph.arcs, row)
     for line in range(3):
         prefetch(view.graph.arcs.items, first, line * CACHE_LINE_BYTES)
@@ -110,26 +109,21 @@ def _prefetch_list(view: View, sketched: bool, row: int) -> int:
 
 @inner
 def _copy_lists(
-    view: View, scratch: Scratch, sketched: bool, front: Front, at: int
-) -> tuple[int, int]:
-    """From this place of a front on. Returns the next place, and the arcs copied."""
-    queue, count = scratch.seen[front.side], 0
+    view: View, scratch: Scratch, front: Front, haste: Haste, at: int
+) -> tuple[int, int, int]:
+    """From this place of a front on. Returns the next place, and the arcs copied and left out."""
+    queue, count, left_out = scratch.seen[front.side], 0, 0
     while at < front.end and count < COPIED_ARCS:
-        if not sketched:  # the next stage needs the span to find its list
-            prefetch(view.graph.arcs.span, _row_ahead(view, queue, front, at + 2 * _LOOKAHEAD))
-        _prefetch_list(view, sketched, _row_ahead(view, queue, front, at + _LOOKAHEAD))
-        row = row_of(view.graph, queue[np.uint64(at)], front.side)
-        at += 1
-        if sketched:
-            store(scratch.walk, count, load(view.sketches.members[row], 1))
-            count += as_int64(view.sketches.near[row])
-        else:
-            first, last = slots(view.graph.arcs, row)
-            store(scratch.walk, count, load(view.graph.arcs.items, first))
-            for more in range(_VECTOR, last - first, _VECTOR):
-                store(scratch.walk, count + more, load(view.graph.arcs.items, first + more))
-            count += last - first
-    return at, count
+        # The next stage needs the span to find its list.
+        prefetch(view.graph.arcs.span, _row_ahead(view, queue, front, at + 2 * _LOOKAHEAD))
+        _prefetch_list(view, _row_ahead(view, queue, front, at + _LOOKAHEAD))
+        first, last = slots(view.graph.arcs, row_of(view.graph, queue[np.uint64(at)], front.side))
+        size = min(last - first, (last - first + haste.whole) >> 1, haste.most)
+        store(scratch.walk, count, load(view.graph.arcs.items, first))
+        for more in range(_VECTOR, size, _VECTOR):
+            store(scratch.walk, count + more, load(view.graph.arcs.items, first + more))
+        at, count, left_out = at + 1, count + size, left_out + last - first - size
+    return at, count, left_out
 
 
 @inner

@@ -1,7 +1,8 @@
-"""Return two bounds on a distance in the core, from the trees, then sketches or a search.
+"""Return two bounds on a distance in the core, from the trees and then a search.
 
 The search never enters a live root. Every path through one is at least as long as the trees' upper
-bound, and hubs are what makes a plain search slow. FAST cuts the search off.
+bound, and hubs are what makes a plain search slow. FAST cuts the search off. If that leaves the
+bounds far apart, it reads the labels as ESTIMATE does.
 
 Invariant: after every step, the true distance lies between the two bounds.
 """
@@ -14,22 +15,21 @@ from livepath_oracle.kernels.compiling import by_distance_type, inner
 from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.query.bidirectional_bfs import search_hops
 from livepath_oracle.query.lightest_first import search_lightest_first
-from livepath_oracle.query.sketch_expansion import direct_hit
 from livepath_oracle.query.view import (
+    FAST_ARCS,
     SEARCHED,
     THROUGH_ROOT,
-    THROUGH_SKETCHES,
     UNLIMITED,
     WITHIN_TREE,
     Scratch,
     View,
     bar_roots,
 )
-from livepath_oracle.trees.depths import lower_bound, upper_bound
+from livepath_oracle.trees.depths import counts_hops, lower_bound, upper_bound
 from livepath_oracle.trees.labels import label_bound
 
-FAST_ARCS_BY_LENGTH = 4096  # all that FAST may follow where distances are not hops
-_CLOSE_SHARE = 0.95  # FAST leaves the labels unread if its lower bound is this share of its upper
+FAST_ARCS_BY_LENGTH = FAST_ARCS // 4  # where distances are not hops, an arc costs far more
+_CLOSE_SHARE = 0.95  # bounds are close at this ratio, or one hop apart
 
 
 @inner
@@ -42,11 +42,6 @@ def answer_in_core(
     """
     upper, lower, covers_roots = _from_trees(view, scratch, mode, source, target, trusting)
     step = Step.TREES
-    if mode == Mode.FAST and lower < min(upper, bound):
-        step, (hit, at_least) = Step.SKETCHES, direct_hit(view, scratch, source, target)
-        lower = max(lower, at_least)
-        if trusting and hit < upper:
-            upper, scratch.scalars[0].witness = hit, THROUGH_SKETCHES
     if mode != Mode.ESTIMATE and lower < min(upper, bound):
         if not covers_roots:
             bar_roots(view, scratch, barred=False)
@@ -59,8 +54,10 @@ def answer_in_core(
         if found < upper:
             upper, scratch.scalars[0].witness = found, SEARCHED
         lower = min(upper, bound) if mode == Mode.EXACT else max(lower, proved)
-    is_open = lower < (upper if mode == Mode.ESTIMATE else _CLOSE_SHARE * min(upper, bound))
-    if trusting and is_open and mode != Mode.EXACT:
+    close = upper if mode == Mode.ESTIMATE else min(upper, bound)
+    if mode == Mode.FAST:
+        close = close - 1 if counts_hops(view.trees.depth) else _CLOSE_SHARE * close
+    if trusting and lower < close and mode != Mode.EXACT:
         found, tree = label_bound(view.graph, view.labels, source, target)
         if found < upper:
             upper, scratch.scalars[0].witness, scratch.scalars[0].tree = found, WITHIN_TREE, tree
@@ -89,7 +86,7 @@ def _close_by_hops(
     view: View, scratch: Scratch, _: int, target: int, bound: float, mode: int
 ) -> tuple[float, float]:
     """A length under the bound or infinity, and a lower bound that is at most the bound."""
-    return search_hops(view, scratch, as_int64(1), target, bound, mode == Mode.FAST), 0.0
+    return search_hops(view, scratch, as_int64(1), target, bound, mode == Mode.FAST)
 
 
 @inner

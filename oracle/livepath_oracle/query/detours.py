@@ -74,7 +74,7 @@ def detour(
 def _by_hops(
     view: View, scratch: Scratch, _: int, seeds: int, target: int, bound: float, _most: int
 ) -> float:
-    return search_hops(view, scratch, seeds, target, bound - 1, sketched=False)
+    return search_hops(view, scratch, seeds, target, bound - 1, is_hasty=False)[0]
 
 
 @inner

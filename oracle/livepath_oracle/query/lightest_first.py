@@ -13,7 +13,7 @@ There is no heap. A round picks a midpoint that about a quarter of the waiting o
 follows all arcs up to it, in short loops without branches. The pick only decides the speed, so it
 suits any spread of weights: a vertex that is later reached by a shorter way is visited again.
 
-`came` holds the parent of each vertex; one that a side starts from is its own.
+If there is a path, `came` holds the parent of each vertex; one that a side starts from is its own.
 
 Invariant on entry and exit: the scratch space is clean, as `check_scratch` tests, except for barred
 vertices.
@@ -45,9 +45,9 @@ from livepath_oracle.trees.depths import ROUNDING_MARGIN
 _VECTOR = LANES["float64"]
 _BUDGET_PER_ARC = 6  # what it costs to follow an arc here, in the units of the budget
 _SAMPLE_GROUPS, _GROUP_SAMPLES = 4, 3
-# A search that may be cut off also ends at this share of the best length. The last rounds are the
-# largest, and seldom find anything.
-_HASTY_SHARE = 0.988
+# The last rounds are the largest, and seldom find anything. So a search that may be cut off ends
+# when it lacks less than this share of the best length, and less than so many rounds.
+_HASTY_SHARE, _HASTY_ROUNDS = 0.012, 3
 _NO_ROOM = -2.0
 
 
@@ -85,10 +85,8 @@ def _search(
         _start(view, scratch, FORWARD, seeds),
         _start(view, scratch, BACKWARD, as_int64(1)),
     )
-    best, share = bound, 1.0 if most == UNLIMITED else _HASTY_SHARE
-    while ours.radius + theirs.radius < share * best - spare:
-        if ours.followed + theirs.followed >= most:
-            break
+    best = bound
+    while ours.radius + theirs.radius < best - spare and ours.followed + theirs.followed < most:
         if theirs.waiting + 2 * theirs.followed < ours.waiting + 2 * ours.followed:
             ours, theirs = theirs, ours
         room = scratch.rounds.visits.shape[1] - ours.visits
@@ -97,14 +95,17 @@ def _search(
             break
         # The other side has followed every arc of a better path that lies beyond this.
         horizon = best - spare - theirs.radius
-        arcs, waiting = _take_arcs(view, scratch, ours, horizon, min(room, most))
+        picked = _pick(scratch.rounds.midpoints[ours.side], ours.waiting)
+        given_up = min(_HASTY_SHARE * best, _HASTY_ROUNDS * (picked - ours.radius + spare))
+        if most < UNLIMITED and horizon - ours.radius < given_up:
+            break
+        arcs, waiting = _take_arcs(view, scratch, ours, picked, horizon, min(room, most))
         best, visits = _follow_arcs(scratch, ours, arcs, horizon, best)
         ours = _wait(view, scratch, ours, waiting, visits, arcs, horizon)
         if not spend(scratch, _BUDGET_PER_ARC * arcs):
             best = GAVE_UP
     for one in (ours, theirs):
-        for visit in scratch.rounds.visits[one.side, : one.visits]:
-            scratch.reach[visit.vertex, one.side] = np.inf
+        _finish(scratch, one, best < bound)
     proved = ours.radius + theirs.radius
     if proved < best - spare:
         proved = np.ceil(proved) if is_whole else proved * (1 - ROUNDING_MARGIN)
@@ -118,10 +119,20 @@ def _start(view: View, scratch: Scratch, side: int, seeds: int) -> _Side:
     """Visit the first vertices that a side has seen."""
     for at in range(seeds):
         vertex, visit = scratch.seen[side, at], scratch.rounds.visits[side, at]
-        visit.vertex, visit.length = vertex, scratch.reach[vertex, side]
-        scratch.came[side, vertex] = vertex
+        visit.vertex, visit.parent, visit.length = vertex, vertex, scratch.reach[vertex, side]
     none = as_int64(0)
     return _wait(view, scratch, _Side(side, none, none, none, 0.0), none, seeds, none, np.inf)
+
+
+@inner
+def _finish(scratch: Scratch, one: _Side, has_path: bool) -> None:
+    """Forget a side's reach. For a path, note each vertex's parent, which is its last visit's."""
+    side = np.uint64(one.side)
+    for number in range(np.uint64(one.visits)):
+        visit = scratch.rounds.visits[side, number]
+        scratch.reach[visit.vertex, side] = np.inf
+        if has_path:
+            scratch.came[side, visit.vertex] = visit.parent
 
 
 @inner
@@ -143,7 +154,7 @@ def _least_of(midpoints: FloatArray, count: int, group: int) -> float:
 
 @inner
 def _take_arcs(
-    view: View, scratch: Scratch, ours: _Side, horizon: float, most: int
+    view: View, scratch: Scratch, ours: _Side, picked: float, horizon: float, most: int
 ) -> tuple[int, int]:
     """List this round's arcs, about `most` at most. Return how many, and the visits that wait on.
 
@@ -151,7 +162,7 @@ def _take_arcs(
     """
     rounds, side, lists = scratch.rounds, ours.side, view.by_weight
     visits, midpoints, waiting = rounds.visits[side], rounds.midpoints[side], rounds.waiting[side]
-    picked, due, kept = _pick(midpoints, ours.waiting), np.uint64(0), np.uint64(0)
+    due, kept = np.uint64(0), np.uint64(0)
     for at in range(np.uint64(ours.waiting)):
         midpoint, number = midpoints[at], waiting[at]
         rounds.due[due], midpoints[kept], waiting[kept] = number, midpoint, number
@@ -161,16 +172,15 @@ def _take_arcs(
     while arcs < due:
         number = rounds.due[arcs]
         visit = visits[number]
-        head = rounds.heads[arcs] = lists.items[visit.slot]
-        rounds.lengths[arcs] = visit.length + lists.weights[visit.slot]
+        slot, length, end = np.uint64(visit.slot), visit.length, visit.end
+        head, weight, after = lists.items[slot], lists.weights[slot], slot + np.uint64(1)
+        midpoint = length + lists.weights[after] / 2
+        rounds.heads[arcs], rounds.lengths[arcs], visit.slot = head, length + weight, after
         prefetch(scratch.reach, head)
         prefetch(lists.span, row_of(view.graph, head, side))
         arcs += np.uint64(1)
-        visit.slot += 1
-        midpoint = visit.length + lists.weights[visit.slot] / 2
         rounds.due[due], midpoints[kept], waiting[kept] = number, midpoint, number
-        is_latest = scratch.reach[visit.vertex, np.uint64(side)] == visit.length
-        matters = (visit.slot < visit.end) & (midpoint < horizon) & is_latest
+        matters = (after < end) & (midpoint < horizon)
         is_due = (midpoint <= picked) & (as_int64(due) < most)
         due, kept = due + np.uint64(matters & is_due), kept + np.uint64(matters & ~is_due)
     return as_int64(arcs), as_int64(kept)
@@ -183,7 +193,6 @@ def _follow_arcs(
     """Visit each head that comes nearer. Return the best length, and the side's visits so far."""
     rounds, reach, side = scratch.rounds, scratch.reach, np.uint64(ours.side)
     visits, count, other = rounds.visits[side], np.uint64(ours.visits), np.uint64(1 - ours.side)
-    nobody = np.uint32(scratch.came.shape[1] - 1)
     for at in range(np.uint64(arcs)):
         head, length, tail = rounds.heads[at], rounds.lengths[at], visits[rounds.due[at]].vertex
         if length + reach[head, other] < best:
@@ -192,8 +201,8 @@ def _follow_arcs(
         known = reach[head, side]
         is_nearer = (length < min(known, horizon)) & (scratch.seen_by[head] == 0)
         reach[head, side] = length if is_nearer else known
-        scratch.came[side, head if is_nearer else nobody] = tail
-        visits[count].vertex, visits[count].length = head, length
+        visit = visits[count]
+        visit.vertex, visit.parent, visit.length = head, tail, length
         count += np.uint64(is_nearer)
     return best, as_int64(count)
 
@@ -216,7 +225,8 @@ def _wait(
         visit = rounds.visits[side][number]
         midpoint = visit.length + lists.weights[visit.slot] / 2
         midpoints[count], rounds.waiting[side][count] = midpoint, number
-        count += np.uint64((visit.slot < visit.end) & (midpoint < horizon))
+        is_latest = scratch.reach[visit.vertex, np.uint64(side)] == visit.length
+        count += np.uint64((visit.slot < visit.end) & (midpoint < horizon) & is_latest)
     lowest = spread(midpoints, np.inf)
     store(midpoints, count, lowest)
     for at in range(0, as_int64(count), _VECTOR):

@@ -113,19 +113,14 @@ def _look_ahead(view: View, mode: int, pairs: Int64Array, at: int) -> None:
             anchor = graph.vertex[vertex, ANCHOR]
             prefetch(view.trees.depth, row_of(graph, anchor, FORWARD))
             prefetch(view.trees.depth, row_of(graph, anchor, BACKWARD))
-            if mode == Mode.EXACT:
+            if mode != Mode.ESTIMATE:
                 prefetch(graph.arcs.span, row_of(graph, anchor, side))
-            if mode == Mode.ESTIMATE:
+            else:
                 prefetch(view.labels.branches, anchor)
                 prefetch(view.labels.branches, anchor, 64)
                 prefetch(view.labels.stale, anchor)
-            if mode == Mode.FAST:
-                prefetch(view.sketches.members, row_of(graph, anchor, side))
-                prefetch(view.sketches.members, row_of(graph, anchor, side), 64)
-                prefetch(view.sketches.radius, row_of(graph, anchor, side))
-                prefetch(view.sketches.near, row_of(graph, anchor, side))
         vertex = pairs[side, at + _LOOKAHEAD]
-        if mode == Mode.EXACT and vertex >= 0:
+        if mode != Mode.ESTIMATE and vertex >= 0:
             row = row_of(graph, graph.vertex[vertex, ANCHOR], side)
             prefetch(graph.arcs.items, graph.arcs.span[row, START])
 

@@ -22,10 +22,17 @@ from livepath_oracle.query.restricted_bellman_ford import NO_ROOM, VISIT, search
 from livepath_oracle.query.restricted_bfs import search_levels
 from livepath_oracle.query.restricted_dijkstra import search_weights
 from livepath_oracle.query.restriction import ANY_HOPS, Restriction, admitted_length
-from livepath_oracle.query.view import BARRED, ROUNDING, Questions, Scratch, bound_above, spend
+from livepath_oracle.query.view import (
+    BARRED,
+    FAST_ARCS,
+    ROUNDING,
+    Questions,
+    Scratch,
+    bound_above,
+    spend,
+)
 
 FEW_HOPS = 4  # so few rounds cost less than a search that ignores the limit on hops
-FAST_ARCS = 16_384  # all that the search for a pair may scan in FAST
 _FIRST_VISITS = 2 * FAST_ARCS
 
 

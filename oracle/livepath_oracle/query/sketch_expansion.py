@@ -1,32 +1,18 @@
-"""ShapeShifter's query: a direct hit, or one expansion of each end.
+"""ShapeShifter's expansion of both ends, which gives FAST several paths at once.
 
 To expand a sketch is to join the sketches of all its members. Each vertex at which the two
 expansions meet gives a path. Barred members are not expanded.
 
-Invariant: each length returned is that of a path in the graph. Only sketches that are on are read.
+Invariant: each reach is that of a path in the graph. Only sketches that are on are read.
 """
 
 import numpy as np
 
 from livepath_oracle.graph.adjacency import BACKWARD, FORWARD, row_of
 from livepath_oracle.kernels.compiling import inner
-from livepath_oracle.kernels.instructions import as_int64, far
+from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.query.view import Scratch, View
-from livepath_oracle.sketches.sketch import MAX_ENTRIES, entry_of, prefetch_sketch
-
-
-@inner
-def direct_hit(view: View, scratch: Scratch, source: int, target: int) -> tuple[float, float]:
-    """The distance if one end's sketch holds the other, else infinity; and a lower bound."""
-    sketches, lower = view.sketches, 0.0
-    for side, owner, other in ((FORWARD, source, target), (BACKWARD, target, source)):
-        row = row_of(view.graph, owner, side)
-        radius, entry = sketches.radius[row], entry_of(sketches, row, other)
-        if radius > 0 and entry < MAX_ENTRIES:
-            scratch.scalars[0].meeting = other
-            return float(sketches.distances[row, entry]), float(sketches.distances[row, entry])
-        lower = max(lower, np.inf if radius == far(sketches.radius) else float(radius))
-    return np.inf, lower
+from livepath_oracle.sketches.sketch import prefetch_sketch
 
 
 @inner

@@ -50,12 +50,14 @@ SAME_ANCHOR, THROUGH_ROOT, WITHIN_TREE, THROUGH_SKETCHES, SEARCHED = range(5)  #
 ROUNDING = 1e-12  # two sums of the same weights may differ by this share
 GAVE_UP = -1.0  # what a search returns when it is out of budget, or halted
 UNLIMITED = 2**62  # a budget, or a number of arcs, that no search reaches
+FAST_ARCS = 16_384  # all that the search for a pair may scan in FAST
 COPIED_ARCS = 256  # a search over hops scans this many at a time, and one more list
 BARRED = 3  # in Scratch.seen_by: both sides seem to have seen it, so neither enters it
 _VISIT = np.dtype(
     [
         ("length", np.float64),  # of the way to the vertex
         ("vertex", np.uint32),
+        ("parent", np.uint32),
         ("slot", np.uint32),  # of its next arc by weight
         ("end", np.uint32),  # the slot past its last
     ],

@@ -15,7 +15,7 @@ from livepath_oracle.errors import StoppedError
 from livepath_oracle.generate import social_graph
 from livepath_oracle.graph.columns import as_edges, as_events, as_pair, as_pairs
 from livepath_oracle.graph.edge_model import Attributes, EdgeModel, as_texts
-from livepath_oracle.query.restricted_pairs import FAST_ARCS
+from livepath_oracle.query.view import FAST_ARCS
 from tests.support.judge import check_scratch_space
 from tests.support.questions import Watcher, check_questions
 

@@ -20,6 +20,7 @@ from benchmarks import (
     serving,
     treemap,
     updates,
+    weights,
     window,
 )
 from benchmarks.report import Report
@@ -27,6 +28,7 @@ from livepath_oracle.engine.warm_up import Kind, warm_up
 
 PARTS = (
     "queries",
+    "weights",
     "rivals",
     "updates",
     "questions",
@@ -64,6 +66,8 @@ def main() -> None:
         found = queries.run(cases, report)
         if arguments.plot:
             plot.draw(found, arguments.plot)
+    if "weights" in arguments.only:
+        weights.run(cases, report)
     if "rivals" in arguments.only:
         rivals.run(cases, report)
     if "updates" in arguments.only:

@@ -119,23 +119,23 @@ def _cell(mode: str, result: Result) -> str:
 def _judge(cases: list[Case], found: dict[str, dict[str, Result]], report: Report) -> None:
     """The targets are for real graphs, if there are any."""
     cases = [case for case in cases if not case.generated] or cases
-    for kind, social, floor in (("social", True, 2), ("other", False, 1)):
+    for kind, social, goal, floor in (("social", True, 5, 2), ("other", False, 4, 1)):
         gains = [found[case.name]["exact"].speedup for case in cases if case.social == social]
         if gains:
             report.target(
                 f"EXACT, {kind} graphs",
-                f"mean 4x the baseline, none under {floor}x",
+                f"mean {goal}x the baseline, none under {floor}x",
                 f"mean {figure(geometric_mean(gains))}x, least {figure(min(gains))}x",
-                geometric_mean(gains) >= 4 and min(gains) >= floor,
+                geometric_mean(gains) >= goal and min(gains) >= floor,
             )
     if socials := [found[case.name] for case in cases if case.social]:
         shares = [results["fast"].exact_share for results in socials]
         lead = min(results["exact"].seconds / results["fast"].seconds for results in socials)
         report.target(
             "FAST, social graphs",
-            "98% exact, none under 95%, faster than EXACT",
+            "99% exact, none under 98%, faster than EXACT",
             f"{mean(shares):.1%}, least {min(shares):.1%}, at least {figure(lead)}x EXACT",
-            mean(shares) >= 0.98 and min(shares) >= 0.95 and lead > 1,
+            mean(shares) >= 0.99 and min(shares) >= 0.98 and lead > 1,
         )
     gain = found[cases[0].name]["estimate"].speedup
     report.target(

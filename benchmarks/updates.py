@@ -28,11 +28,10 @@ class Churned(NamedTuple):
     trees_off: int
 
 
-def apply_churn(case: Case, changes: Churn) -> tuple[Engine[None], float]:
+def apply_churn(case: Case, changes: Churn, *, sketched: bool = True) -> tuple[Engine[None], float]:
     """An engine, since an Oracle may rebuild. Also the seconds an event, with all repair."""
-    engine = Engine(
-        build_snapshot(as_edges(*columns(changes.before)), directed=case.directed), None
-    )
+    edges = as_edges(*columns(changes.before))
+    engine = Engine(build_snapshot(edges, directed=case.directed, sketched=sketched), None)
     sources, targets, weights = columns(changes.events)
 
     def work() -> None:

@@ -31,6 +31,7 @@ class Step(IntEnum):
     TREES = 1
     SKETCHES = 2
     SEARCH = 3
+    LABELS = 4  # the road labels
 
 
 class Edge(NamedTuple):

@@ -223,7 +223,7 @@ class Settings(TopicSettings):
     memory_bytes: int | None = None
     rebuild_after: int = 1_000_000
     rebuild_interval_seconds: float = 3600
-    static: str | None = None  # the name of an exact static oracle
+    static: str | None = None  # any name has road labels tried on a graph that looks like no map
     kafka_group: str | None = None
     accept_log_loss: bool = False
 

@@ -43,7 +43,6 @@ from livepath_oracle.graph.edge_model import (
     as_time_ms,
     as_times_ms,
 )
-from livepath_oracle.graph.table_changes import EDGES_BUILT_PER_REPAIR
 from livepath_oracle.memory.arrays import Int64Array, Snapshot
 from livepath_oracle.store import Store, read_newest
 
@@ -517,7 +516,7 @@ class Oracle:
 
     def _apply(self, events: Events, apply_slice: Callable[..., None] | None = None) -> None:
         count = len(events.inserts)
-        repair = count <= max(_EVENTS_PER_SLICE, self.edge_count // EDGES_BUILT_PER_REPAIR)
+        repair = count <= self._engine.most_events_to_repair(_EVENTS_PER_SLICE)
         for begin in range(0, count, _EVENTS_PER_SLICE):
             some = events.part(begin, begin + _EVENTS_PER_SLICE)
             if apply_slice:
@@ -526,6 +525,7 @@ class Oracle:
                 self._engine.apply(some, None, repair=repair)
         if self._engine.stats().needs_rebuild or self._engine.stats().trees_off:
             self.rebuild()
+        self._engine.catch_up()
         while self._engine.stats().sketches_off and not self._engine.stats().needs_rebuild:
             self._engine.apply(events.part(0, 0), None)
 

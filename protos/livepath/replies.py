@@ -127,6 +127,8 @@ def status(reply: pb.StatusResponse) -> Status:
         sketches_off=reply.sketches_off,
         static_oracle=reply.static_oracle,
         static_off=reply.static_off,
+        road_labels=reply.road_labels,
+        road_labels_off=reply.road_labels_off,
         typed=reply.typed,
         parallel=reply.parallel,
         types=list(reply.types),

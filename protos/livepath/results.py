@@ -176,6 +176,8 @@ class Status:
     clock_ms: int | None = None  # the latest time of any event; None before the first
     cycle_edges: int = 0
     cycle_types: list[str] = field(default_factory=list)
+    road_labels: bool = False  # they answer just now, in place of trees and sketches
+    road_labels_off: str = ""  # why they do not, on a graph that looks like a road map
 
 
 @dataclass(frozen=True, slots=True)

@@ -62,7 +62,7 @@ def serve(
     ] = Settings.rebuild_interval_seconds,
     static: Annotated[
         Literal["treemap", "treemap-compact"] | None,
-        flag("ORACLE", "treemap or treemap-compact: answers while the graph is unchanged."),
+        flag("ORACLE", "treemap or treemap-compact: try road labels on any graph."),
     ] = None,
     accept_log_loss: Annotated[
         bool, flag(None, "Go on although the log has lost records.", "--accept-log-loss")

@@ -64,8 +64,10 @@ def _print_once(found: Status) -> None:
         "index": _index_in_words(found),
     }.items():
         print(f"{name:<18}{value}")
-    if found.static_oracle:
-        print(f"{'static':<18}{found.static_oracle} {found.static_off or 'answers'}")
+    if found.road_labels or found.road_labels_off:
+        print(
+            f"{'road labels':<18}{'on' if found.road_labels else 'off: ' + found.road_labels_off}"
+        )
 
 
 def _edge_model_in_words(found: Status) -> dict[str, str]:
@@ -130,6 +132,6 @@ def _index_in_words(found: Status) -> str:
         off.append(f"{found.trees_off} of {found.trees} trees")
     if found.sketches_off:
         off.append(f"{found.sketches_off:,} sketches")
-    if found.static_off:
-        off.append(found.static_oracle)
+    if found.road_labels_off:
+        off.append("road labels")
     return f"off: {', '.join(off)}" if off else "all on"

@@ -15,7 +15,6 @@ from livepath_daemon.replica.writer import BlockedError, Writer
 from livepath_daemon.runtime.concurrency import Worker
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.errors import OracleError
-from livepath_oracle.graph.table_changes import EDGES_BUILT_PER_REPAIR
 
 # No single Write switches the index off, however small the graph.
 FAR_BEHIND_RECORDS = MAX_EVENTS_PER_WRITE
@@ -34,7 +33,7 @@ class Ingest:
     def __init__(
         self, log: Log, engine: Engine[State], writer: Writer, cycles: CycleStore | None = None
     ) -> None:
-        # So far that one rebuild is cheaper than repair: events go to the graph alone.
+        # So far that a rebuild, or one pass over the road labels, is cheaper than repair.
         self.far_behind = False
         self.is_blocked = False  # records wait until their cycles can be stored
         self._cycles = cycles
@@ -61,6 +60,8 @@ class Ingest:
                     await self._apply(batches)
                     self._log.applied(self._writer.state.position)
                     self._judge_lag()
+                if self._engine.is_behind and not self.far_behind:
+                    await self._thread.run(self._engine.catch_up)
         except MemoryError:  # the engine has all of the slice with its position, or neither
             raise OracleError(
                 "there is not enough memory to apply the log's next events. Nothing is lost; "
@@ -139,7 +140,7 @@ class Ingest:
 
     def _judge_lag(self) -> None:
         stats = self._engine.stats()
-        limit = max(FAR_BEHIND_RECORDS, stats.edges // EDGES_BUILT_PER_REPAIR)
+        limit = self._engine.most_events_to_repair(FAR_BEHIND_RECORDS)
         if self.far_behind:  # the rebuild is owed already, so go nearly all the way
             limit //= 10
         self.far_behind = (self.lag(stats.state.position) or 0) > limit

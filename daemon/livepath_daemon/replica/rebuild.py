@@ -183,7 +183,7 @@ class Rebuilder:
             self._metrics.rebuild_seconds.observe(seconds)
             logger.info("built generation %d in %.1f s, as %s", self.generation, seconds, reason)
             after = self._engine.stats()
-            if (after.on_disk, after.sketched) != (before.on_disk, before.sketched):
+            if _index_of(after) != _index_of(before):
                 logger.info("%s", describe_index(after))
             await self._log.trim(older.position)  # the store keeps the older generation too
         self._answer(requests, failure)
@@ -221,3 +221,7 @@ class Rebuilder:
         return RebuildError(
             f"the rebuild failed: {cause}. Queries go on.", disk_full=is_full(error)
         )
+
+
+def _index_of(stats: Stats[Any]) -> tuple[bool, bool, bool]:
+    return stats.on_disk, stats.sketched, stats.has_road_labels

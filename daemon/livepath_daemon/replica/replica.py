@@ -38,7 +38,6 @@ from livepath_oracle.engine.warm_up import kind_of
 from livepath_oracle.errors import InvalidInputError
 from livepath_oracle.graph.columns import Events, Ids, as_ids
 from livepath_oracle.memory.arrays import Progress
-from livepath_oracle.static.engine import StaticEngine
 from livepath_oracle.store import REAL_DISK, Disk, Store
 
 # Encoding more than this would hold up the event loop for longer than a hand-over costs.
@@ -228,7 +227,7 @@ class Replica:
             buffered_events=stats.buffered_events,
             rejected_records=stats.state.rejected_records,
             static_oracle=self._settings.static or "",
-            static_off=self.engine.off if isinstance(self.engine, StaticEngine) else "",
+            static_off=stats.why_no_road_labels if self._settings.static else "",
             embedded_log=not self._settings.kafka,
             cycle_edges=cycles.max_edges if cycles else 0,
             cycle_types=cycles.types if cycles else (),

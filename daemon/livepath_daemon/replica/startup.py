@@ -21,8 +21,6 @@ from livepath_oracle.graph.assemble import EdgeList, index_edges
 from livepath_oracle.graph.columns import as_edges
 from livepath_oracle.graph.edge_model import EdgeModel
 from livepath_oracle.memory.arrays import Progress, Snapshot
-from livepath_oracle.static.attach import attach
-from livepath_oracle.static.engine import StaticEngine
 from livepath_oracle.store import Generation, Store
 
 logger = logging.getLogger(__name__)
@@ -136,20 +134,19 @@ def first_snapshot(
             edges = _read_graph(settings.graph, settings, progress)
         else:
             edges = index_edges(as_edges([], [], [] if weighted else None))
-        snapshot = build_snapshot(edges, progress, cancellation, directed=directed, model=model)
-    del edges
-    return (
-        attach(snapshot, settings.static, progress, cancellation) if settings.static else snapshot
-    )
+        return build_snapshot(
+            edges,
+            progress,
+            cancellation,
+            directed=directed,
+            road_labels=_road_labels(settings),
+            model=model,
+        )
 
 
 def make_engine(snapshot: Snapshot, state: State, settings: Settings) -> Engine[State]:
-    """Return an engine on the snapshot, with the static oracle of --static if there is one."""
-    return (
-        StaticEngine(snapshot, state, settings.static)
-        if settings.static
-        else Engine(snapshot, state)
-    )
+    """Return an engine on the snapshot."""
+    return Engine(snapshot, state, road_labels=_road_labels(settings))
 
 
 def claim(
@@ -182,6 +179,11 @@ def _read_graph(path: Path, settings: Settings, progress: Progress | None) -> Ed
     for warning in file.warnings:
         logger.warning("%s: %s", path, warning)
     return file.edges
+
+
+def _road_labels(settings: Settings) -> bool | None:
+    """With --static they are tried on any graph, and else on one that looks like a map."""
+    return True if settings.static else None
 
 
 def _model(settings: Settings) -> EdgeModel:

@@ -93,7 +93,7 @@ class Writer:
                 state = self._moved(partition, through, None, 0)
                 if self._cycles and through < self.state.position.get(partition, -1):
                     self._cycles.store.rewind(state.position)
-                self._apply_slice(self._no_events, state)
+                self._apply_slice(self._no_events, state, repair=repair)
                 moved()
 
     def stop(self) -> None:
@@ -164,7 +164,7 @@ class Writer:
         self._counters["deleted"].inc(self._engine.clear(state))
         self.state = state
 
-    def _apply_slice(self, events: Events, state: State, *, repair: bool = True) -> None:
+    def _apply_slice(self, events: Events, state: State, *, repair: bool) -> None:
         applied = self._engine.apply(events, state, repair=repair)
         for kind, count in (
             ("inserted", applied.inserted),

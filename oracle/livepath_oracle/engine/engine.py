@@ -7,6 +7,7 @@ That holds after any exception too, wherever it was raised. Locks are given back
 and the fields that must agree are set in one statement, or else by a cleanup.
 """
 
+import time
 from collections.abc import Callable
 from typing import Generic, NamedTuple
 
@@ -15,6 +16,7 @@ from livepath_oracle.engine.cleanup import Mutex, with_cleanup
 from livepath_oracle.engine.journal import Journal
 from livepath_oracle.engine.live_graph import Applied, LiveGraph
 from livepath_oracle.engine.queries import QueryEngine, Result, State
+from livepath_oracle.engine.roadworks import Roadworks
 from livepath_oracle.engine.snapshot import build_snapshot, model_of
 from livepath_oracle.graph.assemble import EdgeList, list_edges
 from livepath_oracle.graph.columns import (
@@ -24,11 +26,14 @@ from livepath_oracle.graph.columns import (
 )
 from livepath_oracle.graph.incident_edges import deletes_for
 from livepath_oracle.graph.table_building import list_records
+from livepath_oracle.graph.table_changes import EDGES_BUILT_PER_REPAIR
 from livepath_oracle.memory.arrays import Progress, Snapshot
 from livepath_oracle.query.searcher import SearcherPool
+from livepath_oracle.roads.hierarchy import BEHIND
 
 _LEAST_PATIENCE_SECONDS = 0.25
 _COPY_BYTES_PER_SECOND = 1e9
+_ROAD_EVENTS_PER_PASS = 1000  # one pass over the labels of a large map costs about so many repairs
 
 
 class Stats(NamedTuple, Generic[State]):
@@ -44,18 +49,28 @@ class Stats(NamedTuple, Generic[State]):
     sketched: bool  # False if the budget left the sketches out
     on_disk: bool  # the graph and its index are served from files
     whole_budget_bytes: int  # about the least budget that would hold them in memory
+    has_road_labels: bool = False  # in place of trees and sketches
+    why_no_road_labels: str = ""  # empty while they answer, or if the graph is no road map
     types: tuple[str, ...] = ()  # those that edges have now, sorted; at most MAX_LISTED_TYPES
     clock_ms: int | None = None  # None without a window, or before any event has had a time
 
 
 class Engine(QueryEngine[State]):
     def __init__(
-        self, snapshot: Snapshot, state: State, *, mapped: bool = False, take_over: bool = False
+        self,
+        snapshot: Snapshot,
+        state: State,
+        *,
+        mapped: bool = False,
+        take_over: bool = False,
+        road_labels: bool | None = None,
     ) -> None:
         """If `mapped`, a generation's arrays are not copied, so processes share their pages.
 
         With `take_over`, those of a new build are not copied, and nobody else may use them.
+        Each rebuild passes `road_labels` to `build_snapshot`.
         """
+        self._road_labels, self._roadworks = road_labels, Roadworks()
         super().__init__(self._live_graph_of(snapshot, mapped=mapped, take_over=take_over), state)
         self.directed: bool = snapshot.facts["directed"]
         self.weighted: bool = snapshot.facts["weighted"]
@@ -88,10 +103,39 @@ class Engine(QueryEngine[State]):
 
         Without `repair`, the index is switched off until the next rebuild. So it is if an exception
         cuts its repair short; the graph and the state then both have the slice, or neither has.
+        Road labels need no rebuild: a later slice with `repair` catches up, as does `catch_up`.
         """
         if journal := self._journal:
             journal.wait_for_room()
-        return self._writer.run(lambda: self._apply(events, state, repair=repair))
+        applied = self._writer.run(lambda: self._apply(events, state, repair=repair))
+        if repair:
+            self.catch_up()
+        return applied
+
+    def catch_up(self) -> None:
+        """Repair road labels that are behind, while queries go on, and switch them on."""
+
+        def repair() -> None:
+            self._live.catch_up_roads()
+            self._write(self._live.switch_roads_on)
+            self._stats = _stats_of(self._live, self._state, self._buffered)
+
+        if self.is_behind:
+            self._writer.run(repair)
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the road labels are off until `catch_up`."""
+        return self._live.view.roads.state == BEHIND
+
+    def most_events_to_repair(self, least: int) -> int:
+        """Return how many events may wait before it is cheaper to apply them without `repair`.
+
+        Only road labels, which then need no rebuild, give fewer than `least`.
+        """
+        if self._live.has_road_labels:
+            return min(least, _ROAD_EVENTS_PER_PASS)
+        return max(least, self._stats.edges // EDGES_BUILT_PER_REPAIR)
 
     def inspect(self, look: Callable[[LiveGraph], Result]) -> Result:
         """Return what `look` makes of the graph. No slice is applied meanwhile; queries go on."""
@@ -172,6 +216,7 @@ class Engine(QueryEngine[State]):
 
         def build() -> None:
             list_them, state, covered, clock_ms = self._writer.run(begin)
+            began, is_outgrown = time.monotonic(), self._live.has_outgrown_roads
             edges = list_them()
             del list_them
             snapshot = build_snapshot(
@@ -179,10 +224,13 @@ class Engine(QueryEngine[State]):
                 progress,
                 cancellation,
                 directed=self.directed,
+                road_labels=False if self._roadworks.are_labels_paused else self._road_labels,
                 model=self.model,
                 clock_ms=clock_ms,
             )
             del edges
+            if is_outgrown:
+                self._roadworks.charge(time.monotonic() - began)
             snapshot = persist(snapshot, state)
             live = self._live_graph_of(snapshot, take_over=True)
             del snapshot
@@ -198,12 +246,15 @@ class Engine(QueryEngine[State]):
         self, live: LiveGraph, journal: Journal, covered: int, cancellation: Cancellation
     ) -> None:
         journal.nearly_catch_up(live, cancellation)
+        live.catch_up_roads()
         searchers = SearcherPool()
         if not live.on_disk:  # else no query runs where making a searcher would hold others up
             searchers.give_back(searchers.take(live.names, live.view))
 
         def finish() -> LiveGraph:
             journal.replay(live, cancellation)
+            live.catch_up_roads()
+            live.switch_roads_on()
             self._journal = None
             return self._swap(live, searchers, self._state, self._buffered - covered)
 
@@ -230,13 +281,19 @@ class Engine(QueryEngine[State]):
 
     def _write(self, change: Callable[[], Result]) -> Result:
         """Make a change while nobody reads. The caller holds `_writer`."""
-        size_bytes = sum(self._stats.size_bytes[part] for part in ("graph", "depths", "sketches"))
+        copied = "graph", "depths", "sketches", "roads"
+        size_bytes = sum(self._stats.size_bytes.get(part, 0) for part in copied)
         patience = max(_LEAST_PATIENCE_SECONDS, size_bytes / _COPY_BYTES_PER_SECOND)
         return self._while_nobody_reads(change, patience)
 
     def _live_graph_of(self, snapshot: Snapshot, **options: bool) -> LiveGraph:
-        """Every live graph is made here, so that static/engine.py can make its own kind."""
-        return LiveGraph(snapshot, **options)
+        """Return a live graph that knows when to ask for road labels that it lacks."""
+        live, facts = LiveGraph(snapshot, **options), snapshot.facts
+        is_map = facts.get("map_like", facts["road_like"])  # format 1 has only the second
+        is_wanted = is_map if self._road_labels is None else self._road_labels
+        if is_wanted and not live.has_road_labels and "roads_unfit" not in facts:
+            live.rebuild_at = self._roadworks.paused_until
+        return live
 
     def _take_edges(self) -> Callable[[], EdgeList]:
         """Return a function that lists today's edges. Only this call needs `_writer`.
@@ -266,6 +323,8 @@ def _stats_of(live: LiveGraph, state: State, buffered_events: int) -> Stats[Stat
         sketched=live.sketched,
         on_disk=live.on_disk,
         whole_budget_bytes=live.whole_budget_bytes,
+        has_road_labels=live.has_road_labels,
+        why_no_road_labels=live.why_no_road_labels,
         types=live.types,
         clock_ms=live.clock_ms,
     )

@@ -12,6 +12,7 @@ import numpy as np
 from livepath_oracle.graph.adjacency import GRAPH_SCALARS, Graph
 from livepath_oracle.graph.edge_table import TABLE_SCALARS, EdgeTable
 from livepath_oracle.graph.names import NAMES_SCALARS, Names
+from livepath_oracle.roads.hierarchy import ROADS_SCALARS, Roads
 from livepath_oracle.sketches.sketch import UPKEEP_SCALARS, Upkeep
 from livepath_oracle.trees.depths import TREES_SCALARS, Trees
 
@@ -19,6 +20,7 @@ _SCALARS = {
     EdgeTable: TABLE_SCALARS,
     Graph: GRAPH_SCALARS,
     Names: NAMES_SCALARS,
+    Roads: ROADS_SCALARS,
     Trees: TREES_SCALARS,
     Upkeep: UPKEEP_SCALARS,
 }

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from livepath_oracle.memory import budget
+from livepath_oracle.memory import budget, host
 
 # Of the share, for each byte of a live graph: its spare room must fit its part of the share too.
 _RESERVED_PER_BYTE = 1.9
@@ -48,6 +48,12 @@ def estimate_sizes(
 def fits_memory(written_bytes: int) -> bool:
     """Return whether a live graph can hold a copy of the arrays that repair writes to."""
     return _RESERVED_PER_BYTE * written_bytes <= budget.current.share_bytes
+
+
+def fits_beside(sizes: Sizes, road_bytes: int) -> bool:
+    """Return whether road labels of this size fit beside the graph, and also without a budget."""
+    written_bytes = sizes.graph_and_trees + road_bytes
+    return fits_memory(written_bytes) and _RESERVED_PER_BYTE * written_bytes <= host.memory_bytes()
 
 
 def least_budget_in_memory(written_bytes: int) -> int:

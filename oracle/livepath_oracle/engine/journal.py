@@ -41,7 +41,7 @@ class Journal:
         for _ in range(len(self._slices)):
             cancellation.check()
             events, repair, size_bytes = self._slices.popleft()
-            live.apply(events, repair=repair)
+            live.apply(events, repair=repair and not live.has_road_labels)  # they take one pass
             self._replayed_bytes += size_bytes
 
     def nearly_catch_up(self, live: LiveGraph, cancellation: Cancellation) -> None:

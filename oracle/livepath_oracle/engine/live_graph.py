@@ -6,6 +6,8 @@ what events change, and the generation is never written.
 """
 
 import itertools
+import math
+import time
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from livepath_oracle.engine.index_plan import least_budget_in_memory, plan_for
 from livepath_oracle.engine.snapshot import (
     model_of,
     parts_of,
+    road_upkeep_of,
     sizes_of,
     table_of,
     written_bytes,
@@ -56,6 +59,9 @@ from livepath_oracle.memory.arrays import (
 )
 from livepath_oracle.memory.placement import Placement
 from livepath_oracle.query.view import View
+from livepath_oracle.roads.changes import follow_changes
+from livepath_oracle.roads.hierarchy import BEHIND, OFF, ON
+from livepath_oracle.roads.repair import repair_roads, road_bytes
 from livepath_oracle.sketches.repair import repair_sketches
 from livepath_oracle.sketches.sketch import sample_boundary
 from livepath_oracle.trees.depths import no_path
@@ -67,6 +73,8 @@ from livepath_oracle.trees.workspace import empty_workspace
 # milliseconds, and several times the usual cost of each event.
 ARCS_PER_SLICE, ARCS_PER_EVENT = 1_000_000, 20_000
 SKETCHES_PER_SLICE, SKETCHES_PER_EVENT = 4_000, 100
+ROAD_STEPS = 4_000_000  # the labels take what is left of a longer repair while readers go on
+_LAST_SPARE_RANKS = 8  # a rebuild is due when the road labels have no more
 # Kept for watches. Testing a pair against more changes than this costs more than answering it.
 _RECENT_SLICES, _RECENT_CHANGES = 256, 512
 # An edge that has gone may leave its ids and its key. A rebuild is due once they outnumber the
@@ -100,9 +108,12 @@ class LiveGraph:
         self.model, self.table = model_of(snapshot), table_of(snapshot)  # no table if it is plain
         self._types: tuple[int, tuple[str, ...]] = -1, ()  # `types`, as of so many changes
         sizes, written = sizes_of(snapshot), written_bytes(snapshot)
-        self.whole_budget_bytes = least_budget_in_memory(max(sizes.written, written))
+        self._road_upkeep = road_upkeep_of(snapshot, self.view.roads)
+        whole_bytes = written if self.has_road_labels else max(sizes.written, written)
+        self.whole_budget_bytes = least_budget_in_memory(whole_bytes)
+        self.rebuild_at = math.inf  # by time.monotonic: when it is to get the road labels it lacks
         # It may have been built under another budget than today's.
-        affords_sketches = plan_for(sizes).sketches
+        affords_sketches = plan_for(sizes).sketches and not self.has_road_labels
         self.sketched: bool = snapshot.facts["sketches"] and affords_sketches
         self._lacks_sketches = affords_sketches and not self.sketched
         if not self.sketched:
@@ -165,6 +176,17 @@ class LiveGraph:
         """
         return with_cleanup(lambda: self._apply(events, repair=repair), self._settle)
 
+    def catch_up_roads(self) -> None:
+        """Repair road labels that are behind. Readers do not use them, and may go on meanwhile."""
+        while self._road_upkeep and self.view.roads.state == BEHIND:
+            if repair_roads(self.view.graph, self.view.roads, self._road_upkeep, ROAD_STEPS):
+                break
+
+    def switch_roads_on(self) -> None:
+        """Let readers use road labels that were behind. Call `catch_up_roads` first."""
+        if self.view.roads.state == BEHIND:
+            self.view.roads.scalars["state"][0] = ON
+
     def lighter_since(self, version: int) -> Changes | None:
         """Return the edges that came or grew lighter, or None if they are many or forgotten."""
         found = []
@@ -176,17 +198,39 @@ class LiveGraph:
         return None
 
     def copy_view(self, capacity: int, spare: float, resize: Resize = resized) -> View:
-        graph, trees, labels, sketches, by_weight, road_like = self.view
-        rows = capacity << graph.directed
-        graph, trees = graph.copy(capacity, spare, resize), trees.copy(rows, resize)
+        graph, trees, labels, sketches, by_weight, roads, road_like = self.view
+        graph, rows = graph.copy(capacity, spare, resize), capacity << graph.directed
+        trees = trees.copy(rows, _switched_off if self.has_road_labels else resize)
         return View(
             graph,
             trees,
             labels.copy(trees.depth, resize),
             sketches.copy(rows, resize if self.sketched else _switched_off),
             by_weight.copy(rows, spare, resize) if len(by_weight.span) else no_lists(),
+            roads.copy(capacity, spare, resize) if self.has_road_labels else roads,
             road_like,
         )
+
+    @property
+    def has_road_labels(self) -> bool:
+        """Whether its index is road labels, which may be on or off."""
+        return self._road_upkeep is not None
+
+    @property
+    def has_outgrown_roads(self) -> bool:
+        """Whether new roads have left the labels few spare ranks, or none."""
+        roads = self.view.roads
+        is_spent = roads.state == OFF or roads.scalars["top"][0] <= _LAST_SPARE_RANKS
+        return self.has_road_labels and bool(is_spent)
+
+    @property
+    def why_no_road_labels(self) -> str:
+        """Why no road labels answer, in words. Empty if they do, or the graph is no road map."""
+        if self.has_road_labels:
+            reasons = {OFF: "they wait for the next rebuild", BEHIND: "they are being repaired"}
+            return reasons.get(self.view.roads.state, "")
+        waits = "they wait for a later rebuild" if self.rebuild_at < math.inf else ""
+        return str(self.built.get("roads_unfit", waits))
 
     @property
     def trees_off(self) -> int:
@@ -206,6 +250,8 @@ class LiveGraph:
         return bool(
             not self.indexed
             or self._lacks_sketches
+            or self.has_outgrown_roads
+            or time.monotonic() >= self.rebuild_at
             or graph.vertex_count > 2 * self.built["vertices"]
             or graph.edge_count > 4 * self.built["edges"]
             or 4 * self.trees_off > len(roots)
@@ -215,7 +261,7 @@ class LiveGraph:
 
     def size_bytes(self) -> dict[str, int]:
         """Return the bytes in use of each part. The labels are always on disk."""
-        graph, trees, labels, sketches, by_weight, _ = self.view
+        graph, trees, labels, sketches, by_weight, roads, _ = self.view
         share = self.size / len(graph.vertex)
 
         def by_vertex(*arrays: AnyArray) -> int:
@@ -233,11 +279,14 @@ class LiveGraph:
         sizes = {
             "ids": 16 * self.size + self.names.ids.text.nbytes + self.names.table.nbytes,
             "graph": by_vertex(graph.vertex) + of_lists(graph.arcs) + of_lists(by_weight),
-            "depths": by_vertex(trees.depth[:, :lanes]) + labels.stale.nbytes,
+            "depths": by_vertex(trees.depth[:, :lanes]) * (not self.has_road_labels)
+            + labels.stale.nbytes,
             "sketches": by_vertex(*sketches, *flags) * self.sketched,
             "inverses": of_lists(inverses),
             "labels": records.nbytes + labels.parents.nbytes,
         }
+        if upkeep := self._road_upkeep:
+            sizes["roads"] = road_bytes(roads, upkeep)
         if table := self.table:
             sizes |= {
                 "edges": table_bytes(table, graph, self.size),
@@ -309,9 +358,13 @@ class LiveGraph:
     def _follow(self, changes: Changes, events: int, *, repair: bool) -> int:
         """Bring the version and the index up to date, and return how many sketches that took."""
         self._remember(changes)
-        if self.indexed and not repair and len(changes.after):
+        repaired = 0
+        if self.has_road_labels:
+            self._repair_roads(changes, repair=repair)
+        elif self.indexed and not repair and len(changes.after):
             self._switch_index_off()
-        repaired = self._repair(changes, events) if self.indexed else 0
+        elif self.indexed:
+            repaired = self._repair(changes, events)
         self._settled_slices = self.slices
         return repaired
 
@@ -361,7 +414,7 @@ class LiveGraph:
             self.version = next(_VERSIONS)
 
     def _repair(self, changes: Changes, events: int) -> int:
-        graph, trees, labels, sketches, by_weight, _ = self.view
+        graph, trees, labels, sketches, by_weight, *_ = self.view
         arcs = ARCS_PER_SLICE + ARCS_PER_EVENT * events
         repair_depths(graph, trees, self._workspace, changes, arcs)
         flag_stale_labels(graph, labels, self._workspace, changes, arcs)
@@ -375,8 +428,22 @@ class LiveGraph:
         self.upkeep, repaired = repair_sketches(graph, sketches, self.upkeep, changes, most)
         return repaired
 
+    def _repair_roads(self, changes: Changes, *, repair: bool) -> None:
+        """Leave the labels BEHIND unless a short repair is asked for, and is enough."""
+        graph, roads, upkeep = self.view.graph, self.view.roads, self._road_upkeep
+        if not upkeep or roads.state == OFF or not len(changes.after):
+            return
+        was_on = roads.state == ON
+        roads, upkeep = follow_changes(graph, roads, upkeep, changes)
+        if roads is not self.view.roads:
+            self.view, self._road_upkeep = self.view._replace(roads=roads), upkeep
+        is_tried = repair and was_on and roads.state == BEHIND
+        if is_tried and repair_roads(graph, roads, upkeep, ROAD_STEPS):
+            self.switch_roads_on()
+
     def _switch_index_off(self) -> None:
         self.indexed = False
+        self.view.roads.scalars["state"][0] = OFF
         self.view.trees.scalars["live_lanes"][0] = 0
         self.view.labels.off[0] = -1
         if len(self.view.by_weight.span):
@@ -397,21 +464,25 @@ class LiveGraph:
         table = self.table and copy_table(self.table, view.graph, SPARE_PART, resize)
         sketched = capacity * self.sketched
         upkeep = self.upkeep.copy(sketched, sketched << view.graph.directed, SPARE_PART, resize)
-        workspace = empty_workspace(capacity)
+        road_upkeep = self._road_upkeep and self._road_upkeep.copy(capacity, SPARE_PART, resize)
+        workspace = empty_workspace(0 if road_upkeep else capacity)
         for array in (workspace.lanes, workspace.heap.place):
             maps.expect_scattered_writes(array)
-        self.view, self.upkeep, self.table, self._workspace = view, upkeep, table, workspace
+        parts = view, upkeep, table, road_upkeep, workspace
+        self.view, self.upkeep, self.table, self._road_upkeep, self._workspace = parts
 
     def _note_disk(self) -> None:
         """Note whether any step of a query may have to wait for the disk."""
         read: list[AnyArray] = [self.names.table, self.view.graph.arcs.items, self.view.trees.depth]
+        read += [self.view.roads.blocks] * self.has_road_labels
         self.on_disk = any(map(is_on_disk, read)) and not self._placement.is_on_its_way_to_memory
 
     def _set_up_vertices(self, begin: int, end: int) -> None:
         """Set up new indices as vertices of the core that have no edge yet."""
         graph, depth = self.view.graph, self.view.trees.depth
         graph.vertex[begin:end, ANCHOR] = np.arange(begin, end)
-        depth[begin << graph.directed : end << graph.directed] = no_path(depth.dtype)
+        if not self.has_road_labels:
+            depth[begin << graph.directed : end << graph.directed] = no_path(depth.dtype)
         if self.sketched:
             hashes = stable_hashes(self.names.ids.part(begin, end))
             self.upkeep.boundary[begin:end] = sample_boundary(
@@ -420,5 +491,5 @@ class LiveGraph:
 
 
 def _switched_off(array: AnyArray, rows: int) -> AnyArray:
-    """Return zeroed sketches, which queries treat as switched off."""
+    """Return zeros that cost no memory, for sketches or depths that are switched off."""
     return blank((rows, *array.shape[1:]), array.dtype)

@@ -38,8 +38,6 @@ _ANSWERS_OF_A_SHORT_READ = 64
 
 
 class QueryEngine(Generic[State]):
-    _ask: Callable[..., Answer | None] = staticmethod(Searcher.ask)  # static/engine.py has its own
-
     def __init__(self, live: LiveGraph, state: State) -> None:
         self.lock = ReadWriteLock()
         self._live, self._state, self._searchers = live, state, SearcherPool()
@@ -207,9 +205,7 @@ class QueryEngine(Generic[State]):
                 if not lock.try_read(holder) or (live := self._live).on_disk:
                     return None
                 searcher = self._searchers.take(live.names, live.view)
-                answer = self._ask(
-                    searcher, source, target, mode, limit, BRIEF_ARCS, with_path=with_path
-                )
+                answer = searcher.ask(source, target, mode, limit, BRIEF_ARCS, with_path=with_path)
                 self._searchers.give_back(searcher)
                 return answer and (answer, self._state)
             except InvalidInputError:  # a bad id, found before any scratch space was touched

@@ -65,11 +65,6 @@ class ReadSession:
         avoided = self.find(avoid) if (avoid := terms.get("avoid")) else np.zeros(0, np.int64)
         self._avoided = avoided[avoided >= 0]
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether the query has no term but a limit, so that an oracle of distances can answer."""
-        return not (self.is_restricted or self._with_edges or self.is_inward or len(self._avoided))
-
     def find(self, ids: Ids) -> Int64Array:
         """Return the index of each id, or a negative number if it is unknown."""
         indices = np.empty(len(ids.values), np.int64)

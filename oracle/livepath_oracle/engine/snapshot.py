@@ -1,6 +1,5 @@
 """Build a snapshot, which is a graph and its index as named arrays, and take one apart."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.flattening import flatten, unflatten
-from livepath_oracle.engine.index_plan import Sizes, estimate_sizes, plan_for
+from livepath_oracle.engine.index_plan import Plan, Sizes, estimate_sizes, fits_beside, plan_for
 from livepath_oracle.graph.assemble import EdgeList, assemble, index_edges
 from livepath_oracle.graph.by_weight import no_lists, sort_by_weight
 from livepath_oracle.graph.columns import Edges
@@ -17,15 +16,19 @@ from livepath_oracle.graph.edge_table import EdgeTable
 from livepath_oracle.graph.lists import Lists
 from livepath_oracle.graph.names import Names
 from livepath_oracle.graph.table_building import assemble_with_table
-from livepath_oracle.memory.arrays import AnyArray, Progress, Snapshot
+from livepath_oracle.memory.arrays import Progress, Snapshot
 from livepath_oracle.query.view import View
+from livepath_oracle.roads.build import UnfitError, build_roads
+from livepath_oracle.roads.hierarchy import Roads, no_roads
+from livepath_oracle.roads.repair import RoadUpkeep, new_upkeep
 from livepath_oracle.sketches.build import build_sketches
 from livepath_oracle.sketches.sketch import Upkeep
 from livepath_oracle.trees.label_building import build_labels
-from livepath_oracle.trees.roots import build_trees
+from livepath_oracle.trees.roots import build_trees, no_trees
 
-STATIC_PREFIX = "static."  # of the arrays of a static oracle, which a snapshot may carry too
-_NEVER_WRITTEN = ("view.labels.branches", "view.labels.parents", STATIC_PREFIX)
+# A generation of format 1 may also hold a static oracle, which nothing reads.
+_NEVER_WRITTEN = ("view.labels.branches", "view.labels.parents", "static.")
+_TOWN_HOPS = 12  # a graph that is mostly nearer than this to its largest hub is no road map
 
 
 class Parts(NamedTuple):
@@ -41,11 +44,13 @@ def build_snapshot(
     *,
     directed: bool,
     sketched: bool = True,
+    road_labels: bool | None = None,
     model: EdgeModel = PLAIN,
     clock_ms: int | None = None,
 ) -> Snapshot:
     """Return the graph of these edges with a new index. Raises StoppedError if cancelled.
 
+    `road_labels` says whether to try those; None tries them if the graph looks like a map.
     With a window, the clock is the latest of `clock_ms` and the edges' times.
     """
 
@@ -64,35 +69,43 @@ def build_snapshot(
     else:
         layout, table = assemble_with_table(edges, model, clock_ms, laying_out, directed=directed)
     del edges
-    graph, trees = layout.graph, build_trees(layout, partial(report, "growing trees"))
-    counts, dtype = (graph.vertex_count, graph.edge_count), trees.depth.dtype
-    plan = plan_for(
-        estimate_sizes(
-            *counts, directed=directed, weighted=weighted, float_depths=dtype != np.uint8
-        ).with_table(_bytes_of(table))
-    )
-    plan = plan._replace(sketches=plan.sketches and sketched)
-    trees, labels = build_labels(
-        graph, trees, layout.core, partial(report, "labelling trees"), interleaved=plan.interleaved
-    )
-    sketches, upkeep = build_sketches(
-        layout, dtype, partial(report, "growing sketches"), wanted=plan.sketches
-    )
-    by_weight = _by_weight(graph.arcs, wanted=plan.sketches and not layout.road_like)
-    view = View(graph, trees, labels, sketches, by_weight, layout.road_like)
-    arrays = dict(arrays_of(Parts(layout.names, view, upkeep), table))
-    del arrays["view.labels.depths"]  # the records again, under another type
     facts: dict[str, Any] = {
         "directed": directed,
         "weighted": weighted,
-        "road_like": layout.road_like,
-        "sketches": plan.sketches,
-        "vertices": counts[0],
-        "edges": counts[1],
+        "map_like": layout.median_hops > _TOWN_HOPS,
+        "vertices": layout.graph.vertex_count,
+        "edges": layout.graph.edge_count,
     }
     if not model.is_plain:
         facts["model"] = model._asdict()
-    report("growing sketches", 1)
+    roads, lows, sizes = None, None, partial(_estimate_sizes, facts, table)
+    if facts["map_like"] if road_labels is None else road_labels:
+        fits, stage = partial(fits_beside, sizes(float_depths=False)), "labelling roads"
+        try:
+            roads, lows = build_roads(layout.graph, layout.core, fits, partial(report, stage))
+        except UnfitError as error:
+            facts["roads_unfit"] = str(error)
+    if roads:
+        trees, plan, labelled = no_trees(), Plan(sketches=False, interleaved=False), 0
+    else:
+        trees, stage = build_trees(layout, partial(report, "growing trees")), "growing sketches"
+        plan, labelled = plan_for(sizes(float_depths=trees.depth.dtype != np.uint8)), layout.core
+    sketched, road_like = sketched and plan.sketches, layout.road_like or bool(roads)
+    labelling, growing = partial(report, "labelling trees"), partial(report, "growing sketches")
+    trees, labels = build_labels(
+        layout.graph, trees, labelled, labelling, interleaved=plan.interleaved
+    )
+    sketches, upkeep = build_sketches(layout, trees.depth.dtype, growing, wanted=sketched)
+    by_weight = _by_weight(layout.graph.arcs, wanted=sketched and not road_like)
+    stored_roads = roads or no_roads(counts_hops=True)  # so that no arrays stand for none
+    view = View(layout.graph, trees, labels, sketches, by_weight, stored_roads, road_like)
+    parts = {"names": layout.names, "view": view, "upkeep": upkeep, "table": table, "lows": lows}
+    arrays = {name: part for name, part in flatten(parts) if isinstance(part, np.ndarray)}
+    del arrays["view.labels.depths"]  # the records again, under another type
+    if not roads:
+        del arrays["view.roads.facts"]
+    report(stage, 1)
+    facts |= {"road_like": road_like, "sketches": sketched, "roads": bool(roads)}
     return Snapshot(arrays, facts)
 
 
@@ -108,6 +121,8 @@ def parts_of(snapshot: Snapshot) -> Parts:
         arcs, facts = unflatten(Lists, named, "view.graph.arcs."), snapshot.facts
         by_weight = _by_weight(arcs, wanted=facts["sketches"] and not facts["road_like"])
         named.update(flatten(by_weight, "view.by_weight."))
+    if not has_road_labels(snapshot):
+        named.update(flatten(no_roads(counts_hops=not has_float_depths(snapshot)), "view.roads."))
     names, view, upkeep = unflatten(Parts, named)
     labels = view.labels.with_records(records, view.trees.depth.dtype)
     return Parts(names, view._replace(labels=labels), upkeep)
@@ -115,6 +130,17 @@ def parts_of(snapshot: Snapshot) -> Parts:
 
 def _by_weight(arcs: Lists, *, wanted: bool) -> Lists:
     return sort_by_weight(arcs) if wanted and len(arcs.weights) else no_lists()
+
+
+def has_road_labels(snapshot: Snapshot) -> bool:
+    return bool(snapshot.facts.get("roads"))
+
+
+def road_upkeep_of(snapshot: Snapshot, roads: Roads) -> RoadUpkeep | None:
+    """Return what a repair of the snapshot's road labels needs, or None if it has none."""
+    if not has_road_labels(snapshot):
+        return None
+    return new_upkeep(roads, unflatten(Lists, snapshot.arrays, "lows."))
 
 
 def table_of(snapshot: Snapshot) -> EdgeTable | None:
@@ -137,14 +163,18 @@ def written_bytes(snapshot: Snapshot) -> int:
 
 
 def sizes_of(snapshot: Snapshot) -> Sizes:
-    facts, float_depths = snapshot.facts, has_float_depths(snapshot)
+    float_depths = has_float_depths(snapshot)
+    return _estimate_sizes(snapshot.facts, table_of(snapshot), float_depths=float_depths)
+
+
+def _estimate_sizes(facts: dict[str, Any], table: EdgeTable | None, *, float_depths: bool) -> Sizes:
     return estimate_sizes(
         facts["vertices"],
         facts["edges"],
         directed=facts["directed"],
         weighted=facts["weighted"],
         float_depths=float_depths,
-    ).with_table(_bytes_of(table_of(snapshot)))
+    ).with_table(_bytes_of(table))
 
 
 def _bytes_of(table: EdgeTable | None) -> int:
@@ -153,9 +183,3 @@ def _bytes_of(table: EdgeTable | None) -> int:
 
 def has_float_depths(snapshot: Snapshot) -> bool:
     return bool(snapshot.arrays["view.trees.depth"].dtype != np.uint8)
-
-
-def arrays_of(parts: Parts, table: EdgeTable | None = None) -> Iterator[tuple[str, AnyArray]]:
-    """Yield each array of these parts, with the name that a generation stores it under."""
-    named = flatten(parts._asdict() | {"table": table})
-    return ((name, part) for name, part in named if isinstance(part, np.ndarray))

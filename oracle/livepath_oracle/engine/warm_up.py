@@ -14,7 +14,7 @@ import numpy as np
 from livepath_oracle.answers import Mode
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.read_session import ReadSession
-from livepath_oracle.engine.snapshot import build_snapshot, model_of
+from livepath_oracle.engine.snapshot import build_snapshot, has_road_labels, model_of
 from livepath_oracle.graph.columns import as_edges, as_events, as_ids, as_pair, as_pairs
 from livepath_oracle.graph.edge_model import PLAIN, EdgeModel
 from livepath_oracle.graph.edge_table import ALL_TYPES
@@ -32,6 +32,7 @@ from livepath_oracle.query.read_ahead import fetch_ids, request_in_order
 from livepath_oracle.query.restricted_pairs import Task, answer_restricted
 from livepath_oracle.query.restricted_sweep import sweep_restricted
 from livepath_oracle.query.restriction import ANY_HOPS, Restriction
+from livepath_oracle.query.road_matrix import road_matrix
 from livepath_oracle.query.searcher import Searcher, empty_answers, questions_of
 from livepath_oracle.query.view import empty_scratch
 
@@ -43,6 +44,7 @@ class Kind(NamedTuple):
     weighted: bool = False
     road_like: bool = False
     model: EdgeModel = PLAIN
+    road_labels: bool = False
 
     @property
     def has_float_depths(self) -> bool:
@@ -55,8 +57,8 @@ Step = Callable[[Kind], None]
 
 def kind_of(snapshot: Snapshot) -> Kind:
     """Return the kind of the snapshot's graph."""
-    facts = snapshot.facts
-    return Kind(facts["directed"], facts["weighted"], facts["road_like"], model_of(snapshot))
+    shape = (snapshot.facts[fact] for fact in ("directed", "weighted", "road_like"))
+    return Kind._make((*shape, model_of(snapshot), has_road_labels(snapshot)))
 
 
 def jobs_of(steps: Iterable[Step], kind: Kind) -> list[Job]:
@@ -85,7 +87,10 @@ def sample_engine(kind: Kind) -> Engine[None]:
     """Return an engine of this kind, on a ring that has the ids 0, 1 and 2."""
     ring = np.arange(5 * ROAD_LIKE_HOPS if kind.road_like else 3)
     edges = as_edges(ring, np.roll(ring, -1), np.ones(len(ring)) if kind.weighted else None)
-    return Engine(build_snapshot(edges, directed=kind.directed, model=kind.model), None)
+    snapshot = build_snapshot(
+        edges, directed=kind.directed, model=kind.model, road_labels=kind.road_labels
+    )
+    return Engine(snapshot, None, road_labels=kind.road_labels)
 
 
 def _answer_pairs(kind: Kind) -> None:
@@ -112,14 +117,14 @@ def _build_and_change(kind: Kind) -> None:
 
 def _repair_index(kind: Kind) -> None:
     """This is part of `_build_and_change`. A helper can take it while that is still building."""
-    _insert(empty_engine(kind))
+    if not kind.road_labels:
+        _insert(empty_engine(kind))
 
 
 def _read_from_disk(kind: Kind) -> None:
     empty_engine(kind).read(lambda session: fetch_ids(session.live.names, as_ids([])), 1, None, {})
     page_in(as_ids([]), np.zeros(0, np.int64))
     request_in_order(np.zeros(0, np.int64), 0)
-    tell(np.zeros(0), 0.0, 0.0, empty_answers(0))  # a static oracle answers with this
 
 
 def _answer_other_queries(kind: Kind) -> None:
@@ -127,6 +132,9 @@ def _answer_other_queries(kind: Kind) -> None:
         (source, target), none = searcher.pair, np.zeros(0, np.int64)
         searcher.answer(Mode.EXACT.value, with_path=True)
         meet(searcher, 0, source, 1, None)
+        tell(np.zeros(0), 0.0, 0.0, empty_answers(0))
+        if kind.road_labels:
+            road_matrix(searcher, none, none)
         if searcher.view.trees.depth.dtype == np.uint8:
             hops_to_many(searcher.packed, 0, source, none, np.zeros(0), past_roots=False)
         detour(searcher.packed, 0, np.array(searcher.pair), 0, none, 0.0)

@@ -13,7 +13,7 @@ from livepath_oracle.answers import Answers, Changed, Mode
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.read_session import ReadSession
 from livepath_oracle.graph.columns import Ids
-from livepath_oracle.memory.arrays import Int64Array
+from livepath_oracle.memory.arrays import AnyArray, Int64Array
 from livepath_oracle.query.affected_pairs import find_touched
 from livepath_oracle.query.searcher import (
     Searcher,
@@ -64,15 +64,21 @@ class Watch(Generic[State]):
 
         def answer_touched(searcher: Searcher) -> tuple[Int64Array, Questions]:
             touched = np.ones(pairs.shape[1], np.bool_)
+            if searcher.reads_road_labels:  # an answer costs less than a look at its path
+                paths = np.full_like(self._trails, _TRAIL_VERTICES + 1)
+                return np.flatnonzero(touched), answer(searcher, pairs)._replace(trails=paths)
             if lighter:
                 packed = searcher.pack(Questions(pairs, self._answers, self._trails))
                 find_touched(packed, lighter, searcher.limit, touched)
             places = np.flatnonzero(touched)
-            questions = questions_of(pairs[:, places], self._trails[places])
+            return places, answer(searcher, pairs[:, places], self._trails[places])
+
+        def answer(searcher: Searcher, *asked: AnyArray) -> Questions:
+            questions = questions_of(*asked)
             searcher.answer_all(questions, Mode.EXACT.value)
             if searcher.is_limited:  # a watch does not follow what happens past its limits
                 blur_unreachable(questions.answers, searcher.limit)
-            return places, questions
+            return questions
 
         places, (_, answers, trails) = session.run(answer_touched)
         same = np.isclose(answers.distances, self._answers.distances[places], ROUNDING, 0)

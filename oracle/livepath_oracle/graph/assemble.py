@@ -17,7 +17,7 @@ from livepath_oracle.graph.columns import Edges, Ids
 from livepath_oracle.graph.edge_model import Attributes
 from livepath_oracle.graph.lists import slots, weight_at
 from livepath_oracle.graph.names import Names, add_all, names_of, no_names
-from livepath_oracle.graph.numbering import Numbering, number
+from livepath_oracle.graph.numbering import ROAD_LIKE_HOPS, Numbering, number
 from livepath_oracle.graph.sorting import Arcs, sorted_lists
 from livepath_oracle.kernels.compiling import lean_kernel
 from livepath_oracle.memory.arrays import (
@@ -44,7 +44,11 @@ class Layout(NamedTuple):
     names: Names
     graph: Graph
     core: int  # the first index of a leaf
-    road_like: bool
+    median_hops: int  # as in Numbering
+
+    @property
+    def road_like(self) -> bool:
+        return self.median_hops > ROAD_LIKE_HOPS
 
 
 def index_edges(edges: Edges) -> EdgeList:
@@ -75,7 +79,7 @@ def assemble(edges: EdgeList, report: Callable[[float], None], *, directed: bool
     numbering = number(
         sorted_lists(count, listed, most, lambda share: report(0.3 * share), weighted=False)
     )
-    order, _, anchors, core, road_like = numbering
+    order, _, anchors, core, median_hops = numbering
     weighted = edges.weights is not None
     listed = _arcs(edges, numbering, directed=directed)
     rows = len(order) << directed
@@ -89,7 +93,7 @@ def assemble(edges: EdgeList, report: Callable[[float], None], *, directed: bool
     )
     _count(graph)
     ids = Ids(gathered(edges.ids.values, order), gathered(edges.ids.sizes, order), edges.ids.text)
-    return Layout(names_of(ids), graph, core, road_like)
+    return Layout(names_of(ids), graph, core, median_hops)
 
 
 def _arcs(edges: EdgeList, numbering: Numbering | None, *, directed: bool) -> Iterator[Arcs]:

@@ -81,9 +81,12 @@ class Names(NamedTuple):
         (values, sizes, text), indices = self.ids, np.asarray(indices, np.int64)
         if is_on_disk(values) or is_on_disk(text):
             page_in(self.ids, indices)
+        numbers: list[int | str] = values.take(indices).tolist()
+        if not len(text) or not np.count_nonzero(lengths := sizes.take(indices)):
+            return numbers
         return [
-            text[value : value + size].tobytes().decode() if size else value
-            for value, size in zip(values[indices].tolist(), sizes[indices].tolist(), strict=True)
+            str(text.data[int(value) : int(value) + size], "utf-8") if size else value
+            for value, size in zip(numbers, lengths.tolist(), strict=True)
         ]
 
 

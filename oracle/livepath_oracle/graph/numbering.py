@@ -17,6 +17,7 @@ from livepath_oracle.kernels.instructions import prefetch
 from livepath_oracle.memory.arrays import (
     AnyArray,
     BoolArray,
+    Int64Array,
     Uint32Array,
     allocate,
     gathered,
@@ -35,7 +36,7 @@ class Numbering(NamedTuple):
     places: Uint32Array  # old index -> new index
     anchors: Uint32Array  # new index -> the new index of its anchor
     core: int  # the first new index of a leaf
-    road_like: bool
+    median_hops: int  # from the largest hub of each component, up to just past ROAD_LIKE_HOPS
 
 
 def number(neighbours: Lists) -> Numbering:
@@ -47,8 +48,10 @@ def number(neighbours: Lists) -> Numbering:
     starts = _stably(everyone, lambda some: -degrees[some].astype(np.int64))
     starts = starts[: np.count_nonzero(degrees)]
     order, anchors = allocate(len(starts), np.uint32), everyone
-    far, core = _breadth_first(neighbours, starts, order, anchors, allocate(count, np.bool_))
-    road_like = 2 * far > len(starts)
+    is_seen, by_hops = allocate(count, np.bool_), np.zeros(ROAD_LIKE_HOPS + 2, np.int64)
+    core = _breadth_first(neighbours, starts, order, anchors, is_seen, by_hops)
+    median_hops = int(np.searchsorted(2 * by_hops.cumsum(), len(starts)))
+    road_like = median_hops > ROAD_LIKE_HOPS
     if road_like:
         order, starts = starts, order
         _in_patches(neighbours, starts, order, allocate(count, np.bool_))
@@ -61,7 +64,7 @@ def number(neighbours: Lists) -> Numbering:
     _invert(order[:core], 0, index)
     order[core:] = _stably(order[core:], lambda leaves: index[anchors[leaves]])
     _invert(order[core:], core, index)
-    return Numbering(order, index, gathered(index, gathered(anchors, order)), core, road_like)
+    return Numbering(order, index, gathered(index, gathered(anchors, order)), core, median_hops)
 
 
 def _stably(vertices: Uint32Array, rank: Callable[[Uint32Array], AnyArray]) -> Uint32Array:
@@ -87,12 +90,13 @@ def _breadth_first(
     order: Uint32Array,
     anchors: Uint32Array,
     is_seen: BoolArray,
-) -> tuple[int, int]:
-    """Fill in the order of visits and the leaves' anchors.
+    by_hops: Int64Array,
+) -> int:
+    """Fill in the order of visits and the leaves' anchors, and return how many are no leaves.
 
-    Returns how many vertices are far from their component's start, and how many are no leaves.
+    `by_hops` counts the vertices by their hops from their component's start.
     """
-    at = seen = far = leaves = 0
+    at = seen = leaves = 0
     for start in starts:
         if not is_seen[start]:
             order[seen], is_seen[start] = start, True
@@ -105,7 +109,8 @@ def _breadth_first(
                 prefetch(neighbours.span, order[at + 2 * _LOOKAHEAD])
                 prefetch(neighbours.items, neighbours.span[order[at + _LOOKAHEAD], START])
             vertex = order[at]
-            at, far = at + 1, far + (hops > ROAD_LIKE_HOPS)
+            at += 1
+            by_hops[min(hops, len(by_hops) - 1)] += 1
             begin, end = slots(neighbours, vertex)
             if hops and end - begin == 1:
                 anchors[vertex] = neighbours.items[begin]
@@ -114,7 +119,7 @@ def _breadth_first(
                 if not is_seen[other]:
                     order[seen], is_seen[other] = other, True
                     seen += 1
-    return far, seen - leaves
+    return seen - leaves
 
 
 @lean_kernel

@@ -2,7 +2,7 @@
 
 It serves road-like graphs, and small worlds that lightest_first.py cannot search.
 
-On a road-like graph the trees' lower bounds steer it (A* with landmarks, after Goldberg and
+On a road-like graph the index's lower bounds steer it (A* with landmarks, after Goldberg and
 Harrelson). A vertex's key then gains half of its bound to the other end, and loses half of its
 bound to its own, so that the two sides search the same reweighted graph.
 
@@ -20,8 +20,8 @@ from livepath_oracle.graph.lists import START, slots, weight_at
 from livepath_oracle.kernels.compiling import inner
 from livepath_oracle.kernels.instructions import as_int64, prefetch
 from livepath_oracle.memory.arrays import CACHE_LINE_BYTES
+from livepath_oracle.query.road_pairs import error_of_bounds, has_road_labels, least_distance
 from livepath_oracle.query.view import GAVE_UP, Scratch, View, forget_reach, spend
-from livepath_oracle.trees.depths import lower_bound, rounding_error
 
 _PREFETCHED_NEIGHBOURS = 16
 ARCS_PER_POP = 32  # what the heap costs, in the units of the budget
@@ -37,13 +37,13 @@ def search_lengths(
     enters no barred vertex. The length is the distance, unless it was cut off after `most` arcs.
     """
     graph, trees, heap, reach = view.graph, view.trees, scratch.heap, scratch.reach
-    steered = view.road_like and trees.scalars[0].live_lanes != 0
-    error = rounding_error(graph, trees, source, target) if steered else 0.0
+    steered = has_road_labels(view) or (view.road_like and trees.scalars[0].live_lanes != 0)
+    error = error_of_bounds(view, scratch, source, target) if steered else 0.0
     reach[target, BACKWARD], scratch.seen[BACKWARD, 0] = 0, target
     for side, count in ((FORWARD, seeds), (BACKWARD, as_int64(1))):
         for end in scratch.seen[side, :count]:
             scratch.came[side, end] = end
-            gain = _bounds(view, side, source, as_int64(end), target)[1] if steered else 0.0
+            gain = _bounds(view, scratch, side, source, as_int64(end), target)[1] if steered else 0
             push(heap, side, as_int64(end), reach[end, side] + gain)
     best, seen, seen_other, side, lead = bound, seeds, 1, FORWARD, 0
     while heap.size[FORWARD] and heap.size[BACKWARD]:
@@ -68,7 +68,7 @@ def search_lengths(
             if length >= reach[head, side] or scratch.seen_by[head]:
                 continue
             if steered:
-                ahead, gain = _bounds(view, side, source, head, target)
+                ahead, gain = _bounds(view, scratch, side, source, head, target)
                 key = length + gain if length + ahead < best else np.inf
             if key + beyond < best + error:
                 if reach[head, side] == np.inf:
@@ -86,10 +86,12 @@ def search_lengths(
 
 
 @inner
-def _bounds(view: View, side: int, source: int, vertex: int, target: int) -> tuple[float, float]:
+def _bounds(
+    view: View, scratch: Scratch, side: int, source: int, vertex: int, target: int
+) -> tuple[float, float]:
     """The least way that this side still has ahead of a vertex, and what its key gains."""
-    to_target = lower_bound(view.graph, view.trees, vertex, target)
-    from_source = lower_bound(view.graph, view.trees, source, vertex)
+    to_target = least_distance(view, scratch, vertex, target)
+    from_source = least_distance(view, scratch, source, vertex)
     ahead, behind = (from_source, to_target) if side else (to_target, from_source)
     return ahead, (ahead - behind) / 2
 

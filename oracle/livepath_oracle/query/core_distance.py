@@ -1,5 +1,7 @@
 """Return two bounds on a distance in the core, from the trees and then a search.
 
+A graph with road labels needs none of these, unless the labels' own path is ruled out.
+
 The search never enters a live root. Every path through one is at least as long as the trees' upper
 bound, and hubs are what makes a plain search slow. FAST cuts the search off. If that leaves the
 bounds far apart, it reads the labels as ESTIMATE does.
@@ -15,7 +17,9 @@ from livepath_oracle.kernels.compiling import by_distance_type, inner
 from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.query.bidirectional_bfs import search_hops
 from livepath_oracle.query.lightest_first import search_lightest_first
+from livepath_oracle.query.road_pairs import has_road_labels, least_distance, road_distance
 from livepath_oracle.query.view import (
+    ALONG_SHORTCUTS,
     FAST_ARCS,
     SEARCHED,
     THROUGH_ROOT,
@@ -25,7 +29,7 @@ from livepath_oracle.query.view import (
     View,
     bar_roots,
 )
-from livepath_oracle.trees.depths import counts_hops, lower_bound, upper_bound
+from livepath_oracle.trees.depths import counts_hops, upper_bound
 from livepath_oracle.trees.labels import label_bound
 
 FAST_ARCS_BY_LENGTH = FAST_ARCS // 4  # where distances are not hops, an arc costs far more
@@ -40,6 +44,10 @@ def answer_in_core(
 
     Paths as long as `bound` are not looked for. Unless `trusting`, none is taken from the index.
     """
+    if trusting and has_road_labels(view):
+        distance = road_distance(view, scratch, source, target)
+        scratch.scalars[0].witness = ALONG_SHORTCUTS
+        return distance, distance, Step.LABELS
     upper, lower, covers_roots = _from_trees(view, scratch, mode, source, target, trusting)
     step = Step.TREES
     if mode != Mode.ESTIMATE and lower < min(upper, bound):
@@ -70,7 +78,7 @@ def _from_trees(
 ) -> tuple[float, float, bool]:
     """The two bounds, and whether the upper one covers every path through a live root."""
     graph, trees = view.graph, view.trees
-    lower = max(lower_bound(graph, trees, source, target), 0.0 if len(graph.arcs.weights) else 1.0)
+    lower = max(least_distance(view, scratch, source, target), float(not len(graph.arcs.weights)))
     if not trusting:
         return np.inf, lower, False
     scratch.scalars[0].witness = THROUGH_ROOT

@@ -14,6 +14,7 @@ from livepath_oracle.memory.arrays import FloatArray, Int64Array
 from livepath_oracle.query.bidirectional_bfs import search_hops
 from livepath_oracle.query.lightest_first import search_lightest_first
 from livepath_oracle.query.path_tracing import is_allowed, trace
+from livepath_oracle.query.road_pairs import least_distance
 from livepath_oracle.query.sketch_expansion import expand
 from livepath_oracle.query.view import (
     AVOIDED,
@@ -26,7 +27,6 @@ from livepath_oracle.query.view import (
     View,
     forget_reach,
 )
-from livepath_oracle.trees.depths import lower_bound
 
 
 @kernel
@@ -53,7 +53,7 @@ def detour(
         head, weight = as_int64(view.graph.arcs.items[slot]), weight_at(view.graph.arcs, slot)
         if head == target or scratch.seen_by[head] or head in banned:
             continue
-        if weight + lower_bound(view.graph, view.trees, head, target) < rest:
+        if weight + least_distance(view, scratch, head, target) < rest:
             scratch.seen[FORWARD, seeds], scratch.walk[seeds] = head, slot
             seeds += 1
     found = np.inf

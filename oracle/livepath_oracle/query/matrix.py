@@ -1,7 +1,8 @@
 """Distances from every source to every target.
 
 The quick modes have no work to share. In EXACT the trees settle what they can, and each vertex of
-the shorter list then shares one search among the rest of its row or column.
+the shorter list then shares one search among the rest of its row or column. Road labels need
+no search at all.
 """
 
 import numpy as np
@@ -15,6 +16,7 @@ from livepath_oracle.query.dijkstra import HALTED, sweep
 from livepath_oracle.query.one_to_many_bfs import hops_to_many
 from livepath_oracle.query.pairs import within
 from livepath_oracle.query.restricted_sweep import sweep_restricted
+from livepath_oracle.query.road_matrix import road_matrix
 from livepath_oracle.query.searcher import (
     HaltedError,
     Searcher,
@@ -30,10 +32,13 @@ _TRIAL_PAIRS = 4
 
 def find_matrix(searcher: Searcher, sources: Int64Array, targets: Int64Array, mode: int) -> Answers:
     """Return the answers row by row, a row for each source. Raises HaltedError if halted."""
+    if searcher.reads_road_labels and min(len(sources), len(targets)) >= _LEAST_SHARED:
+        return road_matrix(searcher, sources, targets)
     questions = questions_of(
         np.stack((sources.repeat(len(targets)), np.tile(targets, len(sources))))
     )
-    if mode != Mode.EXACT or max(len(sources), len(targets)) < _LEAST_SHARED:
+    is_short = max(len(sources), len(targets)) < _LEAST_SHARED
+    if mode != Mode.EXACT or is_short or searcher.reads_road_labels:
         return searcher.answer_all(questions, mode)
     answers = searcher.answer_all(questions, Mode.ESTIMATE.value)
     is_open = (answers.lower_bounds < answers.distances) & (
@@ -82,8 +87,7 @@ def _share(searcher: Searcher, side: int, pairs: Int64Array, uppers: FloatArray)
     """All pairs have the same vertex on this side."""
     questions, origin, others = questions_of(pairs), int(pairs[side, 0]), pairs[1 - side].copy()
     graph, trees, bound = searcher.view.graph, searcher.view.trees, search_bound(searcher)
-    is_plain = not searcher.restriction and not searcher.scratch.scalars["is_avoiding"][0]
-    if trees.depth.dtype == np.uint8 and is_plain:
+    if trees.depth.dtype == np.uint8 and searcher.is_plain:
         lengths = np.minimum(uppers, bound)
         if not hops_to_many(
             searcher.packed, side, origin, others, lengths, bool(trees.scalars["is_deep"][0])

@@ -26,7 +26,9 @@ def find_nearest(searcher: Searcher, limit: int, among: Int64Array | None, side:
         among = among[(np.diff(among, prepend=-1) > 0) & (among != source)]
     limit = min(limit, vertices if among is None else len(among))
     # A sweep passes about limit * vertices / len(among) vertices, each a fifth of a matrix's cell.
-    if among is not None and 5 * len(among) ** 2 <= limit * vertices:
+    # From road labels, a cell costs about as much as one such vertex.
+    cell_cost = 1 if searcher.reads_road_labels else 5
+    if among is not None and cell_cost * len(among) ** 2 <= limit * vertices:
         one = np.array([source], np.int64)
         sources, targets = (one, among) if side == FORWARD else (among, one)
         row = find_matrix(searcher, sources, targets, Mode.EXACT.value)

@@ -25,7 +25,8 @@ from livepath_oracle.kernels.compiling import brief_kernel, inner, kernel
 from livepath_oracle.kernels.instructions import as_int64, prefetch
 from livepath_oracle.memory.arrays import Int64Array
 from livepath_oracle.query.core_distance import answer_in_core
-from livepath_oracle.query.path_tracing import is_allowed, trace
+from livepath_oracle.query.path_tracing import is_allowed, length_of, write_path
+from livepath_oracle.query.road_pairs import has_road_labels, prefetch_road_labels
 from livepath_oracle.query.view import (
     AVOIDED,
     BARRED,
@@ -108,6 +109,9 @@ def _look_ahead(view: View, mode: int, pairs: Int64Array, at: int) -> None:
     graph = view.graph
     for side in range(2):
         prefetch(graph.vertex, pairs[side, at + 3 * _LOOKAHEAD])
+        if has_road_labels(view):
+            prefetch_road_labels(view.trees.depth, view, pairs, at, side)
+            continue
         vertex = pairs[side, at + 2 * _LOOKAHEAD]
         if vertex >= 0:
             anchor = graph.vertex[vertex, ANCHOR]
@@ -151,13 +155,11 @@ def _answer(
         upper, lower = first + upper + last, first + min(lower, upper) + last
         if upper == np.inf or not (with_path or avoiding):
             return upper, lower, step
-        length = trace(view, scratch, source, target)
-        if is_allowed(scratch):  # cutting out loops may have shortened it
-            return (
-                length if lower < upper else upper,
-                min(lower, length if lower < upper else upper),
-                step,
-            )
+        write_path(view, scratch, source, target)
+        if is_allowed(scratch):
+            if lower < upper:  # cutting out loops may have shortened it
+                upper = length_of(view.graph, scratch.path[: scratch.scalars[0].path_size])
+            return upper, min(lower, upper), step
         if not trusting:
             return np.inf, lower, step
         trusting = False

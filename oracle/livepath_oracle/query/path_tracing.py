@@ -14,8 +14,10 @@ from livepath_oracle.graph.lists import find, slots, weight_at
 from livepath_oracle.kernels.compiling import inner
 from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.memory.arrays import Uint32Array
+from livepath_oracle.query.road_pairs import road_walk
 from livepath_oracle.query.sketch_expansion import held
 from livepath_oracle.query.view import (
+    ALONG_SHORTCUTS,
     AVOIDED,
     SEARCHED,
     THROUGH_ROOT,
@@ -33,16 +35,26 @@ from livepath_oracle.trees.labels import NO_PARENT
 @inner
 def trace(view: View, scratch: Scratch, source: int, target: int) -> float:
     """Write the path into the scratch, with no vertex twice, and return its length."""
+    write_path(view, scratch, source, target)
+    return length_of(view.graph, scratch.path[: scratch.scalars[0].path_size])
+
+
+@inner
+def write_path(view: View, scratch: Scratch, source: int, target: int) -> None:
+    """Write the path into the scratch, with no vertex twice."""
     path, size = scratch.path, 1
+    ends = as_int64(view.graph.vertex[source, ANCHOR]), as_int64(view.graph.vertex[target, ANCHOR])
     path[0] = source
-    for side, end in ((FORWARD, source), (BACKWARD, target)):
-        half = _half(view, scratch, side, as_int64(view.graph.vertex[end, ANCHOR]))
+    for side, end in ((FORWARD, ends[0]), (BACKWARD, ends[1])):
+        if side == FORWARD and scratch.scalars[0].witness == ALONG_SHORTCUTS:  # the whole way
+            half = road_walk(view.trees.depth, view, scratch, ends[0], ends[1])
+        else:
+            half = _half(view, scratch, side, end)
         for at in range(half):
             path[size + at] = scratch.walk[half - 1 - at if side else at]
         size += half
     path[size] = target
     scratch.scalars[0].path_size = cut_loops(scratch, path[: size + 1])
-    return length_of(view.graph, path[: scratch.scalars[0].path_size])
 
 
 @inner

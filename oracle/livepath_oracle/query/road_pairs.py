@@ -15,7 +15,7 @@ from livepath_oracle.query.view import VISITED, Scratch, View
 from livepath_oracle.roads.distance import distance_of_ranks, prefetch_label
 from livepath_oracle.roads.hierarchy import ON
 from livepath_oracle.roads.unpacking import unpack
-from livepath_oracle.trees.depths import ROUNDING_MARGIN, counts_hops, lower_bound
+from livepath_oracle.trees.depths import ROUNDING_MARGIN, counts_hops, lower_bound, rounding_error
 
 _LOOKAHEAD = 3
 
@@ -39,6 +39,14 @@ def least_distance(view: View, scratch: Scratch, source: int, target: int) -> fl
         return lower_bound(view.graph, view.trees, source, target)
     keep = 1 - ROUNDING_MARGIN * view.graph.scalars[0].sums_round
     return float(keep * road_distance(view, scratch, source, target))
+
+
+@inner
+def error_of_bounds(view: View, scratch: Scratch, source: int, target: int) -> float:
+    """Return by how much rounding may have shifted the lower bounds around these two vertices."""
+    if has_road_labels(view) and view.graph.scalars[0].sums_round:
+        return 4 * ROUNDING_MARGIN * road_distance(view, scratch, source, target)
+    return rounding_error(view.graph, view.trees, source, target)
 
 
 @inner

@@ -28,11 +28,13 @@ from livepath_oracle.query.view import (
     empty_scratch,
     pack,
 )
+from livepath_oracle.roads.hierarchy import ON
 
 BATCH_PAIRS = 64
 _BATCH_PATH_VERTICES = 255  # of a longer path, a batch gives only the size
 # The index answers so many restricted pairs at a time, and their paths share so many places.
 _OFFERED_PAIRS, _OFFERED_VERTICES = 1024, 1 << 18
+_LONG_PATH_VERTICES = 24  # the ids of a longer path are quicker to look up all at once
 _NO_VERTICES = np.zeros(0, np.int64)
 _NO_TRAILS = np.zeros((0, 1), np.uint32)
 _OUTCOMES, _STEPS = {int(o): o for o in Outcome}, tuple(Step)
@@ -110,6 +112,16 @@ class Searcher:
     @property
     def halted(self) -> bool:
         return bool(self.scratch.halt[0])
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a path may use every vertex and every edge."""
+        return not self.restriction and not self.scratch.scalars["is_avoiding"][0]
+
+    @property
+    def reads_road_labels(self) -> bool:
+        """Whether road labels settle every pair, with no search."""
+        return self.view.roads.state == ON and self.is_plain
 
     @property
     def is_limited(self) -> bool:
@@ -244,7 +256,7 @@ class Searcher:
         return self._answer_pair
 
     def _ids_on_path(self, size: int) -> list[int | str]:
-        if self._ids_on_disk:
+        if self._ids_on_disk or size > _LONG_PATH_VERTICES:
             return self.names.ids_of(self.scratch.path[:size])
         values, sizes, text = self._values, self._sizes, self.names.ids.text
         return [

@@ -29,6 +29,8 @@ from livepath_oracle.memory.arrays import (
     new_scalars,
     scalar_fields,
 )
+from livepath_oracle.roads.distance import Climbs, empty_climbs
+from livepath_oracle.roads.hierarchy import Roads
 from livepath_oracle.sketches.sketch import MAX_ENTRIES, Sketches
 from livepath_oracle.trees.depths import Trees
 from livepath_oracle.trees.labels import Labels
@@ -46,7 +48,8 @@ _SCALARS = scalar_fields(
     ),
 )
 AVOIDED, WANTED, VISITED = 1, 2, 4  # Scratch.flags
-SAME_ANCHOR, THROUGH_ROOT, WITHIN_TREE, THROUGH_SKETCHES, SEARCHED = range(5)  # the witnesses
+# The witnesses.
+SAME_ANCHOR, THROUGH_ROOT, WITHIN_TREE, THROUGH_SKETCHES, SEARCHED, ALONG_SHORTCUTS = range(6)
 ROUNDING = 1e-12  # two sums of the same weights may differ by this share
 GAVE_UP = -1.0  # what a search returns when it is out of budget, or halted
 UNLIMITED = 2**62  # a budget, or a number of arcs, that no search reaches
@@ -72,6 +75,7 @@ class View(NamedTuple):
     labels: Labels
     sketches: Sketches
     by_weight: Lists  # has rows only in a weighted small world
+    roads: Roads  # a graph that has these has no trees or sketches
     road_like: bool
 
 
@@ -108,6 +112,7 @@ class Scratch(NamedTuple):
     reach: FloatArray  # vertex, side -> its distance from that end; infinite between queries
     heap: Heap
     rounds: Rounds
+    climbs: Climbs
     walk: Uint32Array  # half of a path, or the arcs that a search is about to scan
     path: Uint32Array  # the last path traced
     scalars: Scalars
@@ -125,6 +130,7 @@ def empty_scratch(vertices: int, *, with_heap: bool) -> Scratch:
         reach=allocate((lengths, 2), np.float64, np.inf),
         heap=empty_heap(lengths),
         rounds=_empty_rounds(min(2 * lengths, _MOST_VISITS)),
+        climbs=empty_climbs(),
         walk=allocate(vertices + COPIED_ARCS + 2 * MAX_ENTRIES, np.uint32),
         path=allocate(2 * vertices + 5 * MAX_ENTRIES, np.uint32),
         scalars=new_scalars(_SCALARS),

@@ -90,7 +90,7 @@ def _shortcuts(ranks: int, lows: Int64Array, heads: Int64Array) -> tuple[Lists, 
 
 
 def _lists(rows: int, keys: Int64Array) -> Lists:
-    return sorted_lists(rows, [Arcs(keys, np.zeros(0))], len(keys), weighted=False)
+    return sorted_lists(rows, [Arcs(keys, np.zeros(0))], len(keys), lambda _: None, weighted=False)
 
 
 @lean_kernel

@@ -94,7 +94,8 @@ def no_roads(*, counts_hops: bool) -> Roads:
     """
     none, scalars = np.zeros(0, np.uint32), new_scalars(ROADS_SCALARS)
     if counts_hops:
-        return Roads._make([None] * (len(Roads._fields) - 1) + [scalars])
+        heads = Lists._make([None] * len(Lists._fields))
+        return Roads._make([None] * len(Roads._fields))._replace(heads=heads, scalars=scalars)
     return Roads(
         rank=none,
         vertex=none,

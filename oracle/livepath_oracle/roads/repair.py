@@ -90,6 +90,14 @@ def new_upkeep(roads: Roads, lows: Lists) -> RoadUpkeep:
     )
 
 
+def road_bytes(roads: Roads, upkeep: RoadUpkeep) -> int:
+    """Return the bytes in use of the labels, the shortcuts and their upkeep."""
+    whole = roads.blocks, roads.starts, roads.shared, upkeep.stale_blocks
+    slot_bytes = 4 + 12 * roads.lengths.shape[1]
+    lists_bytes = slot_bytes * roads.heads.used[0] + 4 * upkeep.lows.used[0]
+    return int(sum(a.nbytes for a in whole) + lists_bytes + 36 * roads.scalars["end"][0])
+
+
 @inner
 def mark(bits: Int64Array, rank: int) -> None:
     bits[np.uint64(rank >> 6)] |= 1 << (rank & 63)
@@ -193,7 +201,9 @@ def _concerns(roads: Roads, upkeep: RoadUpkeep, rank: int, heads: Uint32Array, o
                 near = upkeep.lengths[ours, stored_side(roads, 1 - side)]
                 offer, length = near + upkeep.lengths[place, side], roads.lengths[slot, side]
                 middle = roads.middles[slot, side]
-                if offer < length or (middle == rank if offer > length else NO_RANK < middle < rank):
+                if offer < length or (
+                    middle == rank if offer > length else NO_RANK < middle < rank
+                ):
                     return True
     return False
 

@@ -26,7 +26,9 @@ from livepath_oracle.memory.arrays import (
 )
 
 # How much of each axis a direction has, and the percentage of the vertices at each of its ends.
-_DIRECTIONS = np.array([(1, 0, 20), (0, 1, 20), (-1, -1, 35), (-1, 1, 35), (-1, 0, 40), (0, -1, 40)])
+_DIRECTIONS = np.array(
+    [(1, 0, 20), (0, 1, 20), (-1, -1, 35), (-1, 1, 35), (-1, 0, 40), (0, -1, 40)]
+)
 _LEAST_FOR_FLOW = 8  # a smaller part loses the vertex with the most neighbours
 _VERTICES_PER_CALL = 50_000
 _CUT = 2**31 - 1  # in place of a stamp, so that no search enters the vertex again

@@ -66,7 +66,8 @@ def build_sketches(
         report(begin / core_rows)
         _grow_rows(graph, sketches, upkeep, begin, min(begin + _ROWS_PER_REPORT, core_rows), sizes)
     upkeep = upkeep._replace(inverses=empty_lists(sizes))
-    _invert(graph, sketches, upkeep)
+    if wanted:
+        _invert(graph, sketches, upkeep)
     return sketches, upkeep
 
 

@@ -72,4 +72,10 @@ def live_snapshot(graph: StaticGraph, allowance: Allowance, *, sketches: bool = 
     once = slice(None) if graph.directed else tails < heads
     weights = graph.forward.weight[once] if graph.weighted else None
     edges = index_edges(as_edges(tails[once], heads[once], weights))
-    return build_snapshot(edges, allowance.advance, directed=graph.directed, sketched=sketches)
+    return build_snapshot(
+        edges,
+        allowance.advance,
+        directed=graph.directed,
+        sketched=sketches,
+        road_labels=None if sketches else False,
+    )

@@ -78,7 +78,8 @@ def build_labels(
     size_bytes += -size_bytes % _RECORD_ALIGNMENT_BYTES
     skip_bytes = lanes * dtype.itemsize if interleaved and vertices else 0
     records = allocate((rows if skip_bytes else vertices, skip_bytes + size_bytes), np.uint8)
-    _join(columns, stale, skip_bytes, records, records.view(dtype))
+    if vertices:
+        _join(columns, stale, skip_bytes, records, records.view(dtype))
     labels = Labels(records.view(dtype), records, parents, stale, np.zeros(1, np.int64))
     if not skip_bytes:
         return trees, labels
@@ -99,6 +100,8 @@ def _label_columns(
         allocate((count, vertices, DEPTH_FIELDS), trees.depth.dtype),
         allocate((count, vertices, BRANCH_FIELDS), np.uint8),
     )
+    if not vertices:  # so that no kernel is compiled for nothing
+        return columns
     _split(graph, trees, parents, columns)
     work = _Work(
         nodes=allocate((vertices, 4), np.uint32),
@@ -107,7 +110,7 @@ def _label_columns(
         starts=allocate(256 + (0 if trees.depth.dtype == np.uint8 else vertices), np.uint32),
         top_down=allocate(vertices, np.uint32),
     )
-    for tree, root in enumerate(trees.roots[: count if vertices else 0].tolist()):
+    for tree, root in enumerate(trees.roots[:count].tolist()):
         report((tree + 1) / (count + 2))  # the passes before and after count as a tree each
         for array in work[:-1]:
             array.fill(0)

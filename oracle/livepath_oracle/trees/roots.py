@@ -48,6 +48,12 @@ def build_trees(layout: Layout, report: Callable[[float], None]) -> Trees:
     return trees
 
 
+def no_trees() -> Trees:
+    """Return trees without roots or rows, for a graph that has road labels in their place."""
+    depth = np.zeros((0, LANES["float64"]))
+    return Trees(depth, np.zeros(0, np.int64), new_scalars(TREES_SCALARS))
+
+
 @lean_kernel
 def _far_from_roots(
     graph: Graph, trees: Trees, lane: int, junction_degree: int, nearest_root: FloatArray

@@ -974,6 +974,8 @@ class StatusResponse(_message.Message):
     EMBEDDED_LOG_FIELD_NUMBER: _builtins.int
     TYPED_FIELD_NUMBER: _builtins.int
     PARALLEL_FIELD_NUMBER: _builtins.int
+    ROAD_LABELS_FIELD_NUMBER: _builtins.int
+    ROAD_LABELS_OFF_FIELD_NUMBER: _builtins.int
     CYCLE_EDGES_FIELD_NUMBER: _builtins.int
     CYCLE_TYPES_FIELD_NUMBER: _builtins.int
     vertices: _builtins.int
@@ -1009,6 +1011,12 @@ class StatusResponse(_message.Message):
     typed: _builtins.bool
     """Whether the graph has `serve --typed`, and `serve --parallel`."""
     parallel: _builtins.bool
+    road_labels: _builtins.bool
+    """Road labels answer just now, in every mode and with no search. A graph that
+    has them has no trees or sketches.
+    """
+    road_labels_off: _builtins.str
+    """For people: why they do not, on a graph that looks like a road map."""
     cycle_edges: _builtins.int
     """The most edges of a cycle, as `serve --cycles` says; 0 without that flag."""
     @_builtins.property
@@ -1044,12 +1052,14 @@ class StatusResponse(_message.Message):
         embedded_log: _builtins.bool = ...,
         typed: _builtins.bool = ...,
         parallel: _builtins.bool = ...,
+        road_labels: _builtins.bool = ...,
+        road_labels_off: _builtins.str = ...,
         cycle_edges: _builtins.int = ...,
         cycle_types: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms", "_lag", b"_lag", "_window_ms", b"_window_ms", "clock_ms", b"clock_ms", "lag", b"lag", "position", b"position", "window_ms", b"window_ms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms", "_lag", b"_lag", "_window_ms", b"_window_ms", "buffered_events", b"buffered_events", "clock_ms", b"clock_ms", "cycle_edges", b"cycle_edges", "cycle_types", b"cycle_types", "directed", b"directed", "edges", b"edges", "embedded_log", b"embedded_log", "generation", b"generation", "lag", b"lag", "parallel", b"parallel", "position", b"position", "rejected_records", b"rejected_records", "sketches_off", b"sketches_off", "static_off", b"static_off", "static_oracle", b"static_oracle", "trees", b"trees", "trees_off", b"trees_off", "typed", b"typed", "types", b"types", "vertices", b"vertices", "weighted", b"weighted", "window_ms", b"window_ms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms", "_lag", b"_lag", "_window_ms", b"_window_ms", "buffered_events", b"buffered_events", "clock_ms", b"clock_ms", "cycle_edges", b"cycle_edges", "cycle_types", b"cycle_types", "directed", b"directed", "edges", b"edges", "embedded_log", b"embedded_log", "generation", b"generation", "lag", b"lag", "parallel", b"parallel", "position", b"position", "rejected_records", b"rejected_records", "road_labels", b"road_labels", "road_labels_off", b"road_labels_off", "sketches_off", b"sketches_off", "static_off", b"static_off", "static_oracle", b"static_oracle", "trees", b"trees", "trees_off", b"trees_off", "typed", b"typed", "types", b"types", "vertices", b"vertices", "weighted", b"weighted", "window_ms", b"window_ms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__clock_ms: _TypeAlias = _typing.Literal["clock_ms"]  # noqa: Y015
     _WhichOneofArgType__clock_ms: _TypeAlias = _typing.Literal["_clock_ms", b"_clock_ms"]  # noqa: Y015

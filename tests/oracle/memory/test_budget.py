@@ -17,11 +17,11 @@ import pytest
 from livepath_oracle.engine import index_plan
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine
+from livepath_oracle.engine.flattening import flatten
 from livepath_oracle.engine.index_plan import estimate_sizes, plan_for
 from livepath_oracle.engine.journal import Journal
 from livepath_oracle.engine.snapshot import (
     Parts,
-    arrays_of,
     build_snapshot,
     sizes_of,
     written_bytes,
@@ -130,7 +130,8 @@ def test_a_graph_stays_true_as_it_grows_wherever_it_lies(
 
 def files_of(engine):
     live = engine._live
-    named = arrays_of(Parts(live.names, live.view, live.upkeep))
+    named = flatten(Parts(live.names, live.view, live.upkeep))
+    named = [(name, part) for name, part in named if isinstance(part, np.ndarray)]
     return {name for name, array in named if arrays.is_on_disk(array) and array.flags.writeable}
 
 

@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -
 # A module is compiled at its first import, and must be kept: the tests start hundreds of processes.
 unexport PYTHONDONTWRITEBYTECODE
 # These share the static oracles' kernels with tests/oracle, so they run after it.
-STATIC_TESTS := tests/daemon/cli/compare tests/daemon/test_static.py
+STATIC_TESTS := tests/daemon/cli/compare
 # Most tests that need a broker, and enough others that the three parts end together.
 KAFKA_TESTS := tests/daemon/log/kafka tests/test_docs.py tests/test_examples.py tests/test_promises.py \
 	tests/daemon/test_kills.py tests/deploy

@@ -15,6 +15,7 @@ from livepath_oracle.graph.columns import as_pairs
 from livepath_oracle.graph.names import check_names
 from livepath_oracle.graph.table_records import check_table
 from livepath_oracle.query.view import check_scratch
+from livepath_oracle.roads.hierarchy import ON, check_roads
 from livepath_oracle.sketches.sketch import (
     check_inverses,
     check_sketches,
@@ -93,11 +94,15 @@ def check_path(truth, pair, answer):
 
 
 def check_invariants(live):
-    graph, trees, labels, sketches, by_weight, _ = live.view
+    graph, trees, labels, sketches, by_weight, roads, _ = live.view
     check_names(live.names)
     check_graph(graph, live.size)
     if live.table:
         check_table(graph, live.table)
+    if live.has_road_labels:
+        if roads.state == ON:
+            check_roads(graph, roads)
+        return
     check_by_weight(graph, by_weight)
     check_depths(graph, trees, live.size)
     check_labels(graph, labels)

@@ -65,9 +65,10 @@ def _print_once(found: Status) -> None:
     }.items():
         print(f"{name:<18}{value}")
     if found.road_labels or found.road_labels_off:
-        print(
-            f"{'road labels':<18}{'on' if found.road_labels else 'off: ' + found.road_labels_off}"
-        )
+        state = "on" if found.road_labels else f"off, as {found.road_labels_off}"
+        print(f"{'road labels':<18}{state}")
+    if found.static_oracle:
+        print(f"{'static':<18}{found.static_oracle} {'is off' if found.static_off else 'answers'}")
 
 
 def _edge_model_in_words(found: Status) -> dict[str, str]:

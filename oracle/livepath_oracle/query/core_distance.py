@@ -78,7 +78,8 @@ def _from_trees(
 ) -> tuple[float, float, bool]:
     """The two bounds, and whether the upper one covers every path through a live root."""
     graph, trees = view.graph, view.trees
-    lower = max(least_distance(view, scratch, source, target), float(not len(graph.arcs.weights)))
+    lightest = 0.0 if len(graph.arcs.weights) else 1.0
+    lower = max(least_distance(view, scratch, source, target), lightest)
     if not trusting:
         return np.inf, lower, False
     scratch.scalars[0].witness = THROUGH_ROOT

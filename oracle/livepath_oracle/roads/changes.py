@@ -113,7 +113,7 @@ def _labelled_above(roads: Roads, rank: int) -> int:
 
 @lean_kernel
 def _connect(roads: Roads, upkeep: RoadUpkeep, one: int, other: int) -> bool:
-    """Add a shortcut, and join the heads of each rank that gains one. Return False if out of room."""
+    """Add a shortcut, and join the heads of each rank that gains one. Return whether all fit."""
     rank, spans = max(one, other), roads.heads.span
     mark(upkeep.stale_ranks, rank)
     size = spans[rank, SIZE]

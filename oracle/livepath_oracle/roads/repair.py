@@ -201,9 +201,8 @@ def _concerns(roads: Roads, upkeep: RoadUpkeep, rank: int, heads: Uint32Array, o
                 near = upkeep.lengths[ours, stored_side(roads, 1 - side)]
                 offer, length = near + upkeep.lengths[place, side], roads.lengths[slot, side]
                 middle = roads.middles[slot, side]
-                if offer < length or (
-                    middle == rank if offer > length else NO_RANK < middle < rank
-                ):
+                is_new_middle = offer < length or (offer == length and NO_RANK < middle < rank)
+                if is_new_middle or (offer > length and middle == rank):
                     return True
     return False
 

@@ -105,7 +105,7 @@ def _entry(roads: Roads, rank: int, side: int, column: int) -> float:
 
 @inner
 def _best_column(roads: Roads, source: int, target: int) -> int:
-    """Return the column of the ancestor at which a shortest way between two labelled ranks turns."""
+    """Return the column of the highest rank on a shortest way between two labelled ranks."""
     best, found = np.inf, as_int64(0)
     for column in range(roads.scalars[0].top, shared_columns(roads, source, target)):
         length = _entry(roads, source, FORWARD, column) + _entry(roads, target, BACKWARD, column)

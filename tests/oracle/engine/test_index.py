@@ -23,11 +23,12 @@ from tests.support.judge import (
 )
 
 
-def engine_of(truth, weighted=False):
+def engine_of(truth, weighted=False, road_labels=False):
     nx.set_edge_attributes(truth, {e: 1 for e in truth.edges if not truth.edges[e]}, "weight")
     sources, targets, weights = zip(*truth.edges.data("weight"), strict=True)
     edges = as_edges(sources, targets, weights if weighted else None)
-    return Engine(build_snapshot(edges, directed=truth.is_directed()), None)
+    snapshot = build_snapshot(edges, directed=truth.is_directed(), road_labels=road_labels)
+    return Engine(snapshot, None, road_labels=road_labels)
 
 
 def change(engine, truth, pairs, insert):

@@ -19,8 +19,6 @@ from livepath_oracle.graph.columns import as_edges, as_events, as_pairs
 from livepath_oracle.graph.edge_model import EdgeModel
 from livepath_oracle.graph.table_records import check_table
 from livepath_oracle.memory import arrays
-from livepath_oracle.static.attach import attach
-from livepath_oracle.static.engine import StaticEngine
 from tests.support.interrupts import Interrupt, interrupted
 from tests.support.judge import check_answers, check_index, follow
 from tests.support.plain_graph import Event, PlainGraph, tick
@@ -29,7 +27,7 @@ CONTROL = "oracle.py engine/engine.py engine/rwlock.py engine/cleanup.py engine/
 CONTROL += "engine/queries.py "
 SLICE = "engine/live_graph.py graph/mutate.py graph/names.py sketches/repair.py "
 QUERY = "engine/read_session.py engine/cancellation.py engine/watch.py "
-QUERY += "query/searcher.py query/matrix.py static/engine.py"
+QUERY += "query/searcher.py query/matrix.py"
 IDS = [0, 1, 7, 20, 39, 40, 41, "new 0", "new 30"]
 PAIRS = list(itertools.product(IDS, IDS))
 
@@ -301,15 +299,19 @@ def test_an_interrupted_poll_of_a_watch_loses_no_change(case):
         assert (told == case.lengths[1]).all()
 
 
-def test_the_static_oracle_never_outlives_an_interrupted_slice(case):
-    snapshot = attach(case.snapshot, "treemap", None, None)
+def test_road_labels_are_never_stale_after_an_interrupted_slice(case, monkeypatch):
+    monkeypatch.setattr("livepath_oracle.engine.live_graph.ROAD_STEPS", 2000)  # so it takes several
+    edges, _ = Engine(case.snapshot, 0).edges()
+    snapshot = build_snapshot(edges, directed=case.snapshot.facts["directed"], road_labels=True)
 
     def scenario():
-        engine = StaticEngine(snapshot, 0, "treemap")
-        assert not engine.off
+        engine = Engine(snapshot, 0)
+        assert engine.stats().has_road_labels
         return engine, lambda: engine.apply(case.slice, 1)
 
-    for engine in interrupted(scenario, "engine/live_graph.py static/engine.py"):
+    for engine in interrupted(scenario, "engine/live_graph.py roads/changes.py"):
+        case.check(engine, engine.stats().state)
+        engine.catch_up()
         case.check(engine, engine.stats().state)
 
 

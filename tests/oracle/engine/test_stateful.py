@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
@@ -17,15 +18,19 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
+from livepath_oracle.answers import Mode, Step
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.index_plan import Plan
+from livepath_oracle.engine.roadworks import Roadworks
 from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.graph.columns import as_edges, as_events, as_ids
 from livepath_oracle.graph.edge_model import EdgeModel
 from livepath_oracle.memory import arrays
+from livepath_oracle.roads.hierarchy import BEHIND, ON
 from livepath_oracle.store import Store, read_newest
-from tests.support.judge import check_answers, check_index, check_scratch_space, follow
+from tests.support.judge import ROUNDING, check_answers, check_index, check_scratch_space, follow
 from tests.support.plain_graph import Event, PlainGraph, tick
 from tests.support.questions import Watcher, check_questions
 
@@ -42,11 +47,34 @@ SHAPES = {
 }
 
 
+def town(seed, side=9):
+    """A grid with gaps, in which some streets have bends and dead ends."""
+    graph, chance = nx.grid_2d_graph(side, side), random.Random(seed).random
+    for street in list(graph.edges):
+        if chance() < 0.45:
+            graph.remove_edge(*street)
+            if chance() < 0.7:
+                bends = [(street, bend) for bend in range(1 + int(4 * chance() ** 2))]
+                nx.add_path(graph, [street[0], *bends, street[1]][: None if chance() < 0.8 else -1])
+    return nx.convert_node_labels_to_integers(graph)
+
+
+MAPS = {  # under the same names, so that one rule chooses among either
+    "empty": SHAPES["empty"],
+    "sparse": lambda seed: nx.disjoint_union(town(seed, 6), town(seed + 1, 4)),
+    "dense": lambda seed: nx.gnm_random_graph(40, 200, seed),  # its labels have several blocks
+    "hubs": town,
+    "long": lambda seed: nx.ladder_graph(40),
+}
+
+
 def name(number):
     return number if number % 3 else f"v{number}"
 
 
 class History(RuleBasedStateMachine):
+    road_labels = False
+
     def __init__(self, directed, weighted):
         super().__init__()
         self.directed, self.weighted = directed, weighted
@@ -59,11 +87,12 @@ class History(RuleBasedStateMachine):
     @initialize(shape=st.sampled_from(list(SHAPES)), weights=st.sampled_from(WEIGHTS), seed=SEEDS)
     def build(self, shape, weights, seed):
         self.random, self.weights = random.Random(seed), weights if self.weighted else (1,)
-        graph = SHAPES[shape](seed)
+        graph = (MAPS if self.road_labels else SHAPES)[shape](seed)
         self.ids = [name(number) for number in range(len(graph) + 6)]
         arcs = graph.to_directed() if self.directed else graph
         kept = [edge for edge in arcs.edges if not self.directed or self.random.random() < 0.8]
-        self.engine = Engine(self.first_snapshot([(name(u), name(v)) for u, v in kept]), None)
+        snapshot = self.first_snapshot([(name(u), name(v)) for u, v in kept])
+        self.engine = Engine(snapshot, None, road_labels=self.road_labels)
         self.watch()
 
     def first_snapshot(self, pairs):
@@ -72,7 +101,7 @@ class History(RuleBasedStateMachine):
             [e[i] for e in self.truth.edges.data("weight")] for i in range(3)
         )
         edges = as_edges(sources, targets, weights if self.weighted else None)
-        return build_snapshot(edges, directed=self.directed)
+        return build_snapshot(edges, directed=self.directed, road_labels=self.road_labels)
 
     def watch(self):
         self.watchers = [Watcher(self.engine, self.truth, self.ids, self.random) for _ in range(2)]
@@ -136,7 +165,8 @@ class History(RuleBasedStateMachine):
         )
         with Store(Path(self.folder.name)) as store, plan, patch.object(arrays, "PIECE", 16):
             self.engine.rebuild(lambda snapshot, _: store.publish(snapshot, {}).snapshot)
-        self.engine = Engine(read_newest(Path(self.folder.name)).snapshot, None, mapped=mapped)
+        snapshot = read_newest(Path(self.folder.name)).snapshot
+        self.engine = Engine(snapshot, None, mapped=mapped, road_labels=self.road_labels)
         self.watch()
 
     @rule(seed=SEEDS)
@@ -235,6 +265,82 @@ class HistoryWithTable(History):
     @invariant()
     def has_the_same_edges(self):
         self.plain.check(self.engine)
+
+
+class RoadHistory(History):
+    """The same with road labels, whose distances SciPy judges too."""
+
+    road_labels = True
+
+    def __init__(self, directed, weighted, reached):
+        super().__init__(directed, weighted)
+        self.reached = reached
+
+    def apply(self, events, repair):
+        before = self.engine._live.view.roads
+        top, end, slots = *before.scalars[["top", "end"]].item(), len(before.heads.items)
+        super().apply(events, repair)
+        roads = self.engine._live.view.roads
+        self.reached |= {
+            name
+            for name, has_happened in {
+                "a spare rank": roads.scalars["top"] < top,
+                "a new rank": roads.scalars["end"] > end,
+                "a larger slab": len(roads.heads.items) > slots,
+                "behind": roads.state == BEHIND,
+            }.items()
+            if has_happened
+        }
+
+    @rule(seed=SEEDS, count=st.sampled_from((1, 10, 1000)))
+    def traffic(self, seed, count):
+        self.random.seed(seed)
+        roads = self.random.sample(list(self.truth.edges), min(count, len(self.truth.edges)))
+        closed = [(*road, False, 0) for road in roads[::5]]
+        self.apply([(1, 1, True, 1), *((*r, True, self.weight()) for r in roads), *closed], True)
+        self.holds()
+        self.apply([(1, 1, True, 1), *((*c[:2], True, self.weight()) for c in closed)], True)
+
+    @rule(seed=SEEDS, count=st.sampled_from((3, 30, 200)))
+    def new_roads(self, seed, count):
+        self.change(seed, count, 0)
+
+    @rule(seed=SEEDS, steps=st.integers(0, 3000))
+    def a_repair_in_steps(self, seed, steps):
+        """Later slices come while the labels are half repaired."""
+        with patch("livepath_oracle.engine.live_graph.ROAD_STEPS", steps):
+            with patch.object(self.engine, "catch_up"):
+                self.change(seed, 5, 0.3)
+                self.change(seed + 1, 5, 0.3, repair=False)
+            self.holds()
+            self.engine.catch_up()
+        assert self.engine._live.view.roads.state != BEHIND
+
+    @invariant()
+    def scipy_agrees(self):
+        if ids := list(self.truth):
+            matrix = nx.to_numpy_array(self.truth, nonedge=np.inf)
+            lengths = dijkstra(csgraph_from_dense(matrix, null_value=np.inf))
+            answers, _ = self.engine.matrix(as_ids(ids), as_ids(ids), Mode.EXACT)
+            np.testing.assert_allclose(answers.distances, lengths.ravel(), ROUNDING)
+            is_on = self.engine._live.view.roads.state == ON
+            assert (Step.LABELS in answers.steps) == is_on or len(ids) < 8
+
+
+@pytest.mark.parametrize(("directed", "weighted"), [(True, True), (False, True), (False, False)])
+def test_road_labels_stay_true(directed, weighted):
+    reached = set()
+    with patch.object(Roadworks, "charge"):  # so that every rebuild brings the labels back
+        run(lambda: RoadHistory(directed, weighted, reached), HISTORIES // 2)
+    assert reached >= {"a spare rank", "a new rank", "a larger slab", "behind"}
+
+
+def test_road_labels_stay_true_behind_a_table_of_edges():
+    class RoadHistoryWithTable(HistoryWithTable):
+        road_labels = True
+
+    model = EdgeModel(typed=True, parallel=True, window_ms=WINDOW_MS)
+    run(lambda: RoadHistoryWithTable(True, True, model), HISTORIES // 4)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
 from livepath_oracle.graph.adjacency import Graph, row_of
-from livepath_oracle.graph.lists import Lists, seek, slots, weight_at
+from livepath_oracle.graph.lists import START, Lists, seek, slots, weight_at
 from livepath_oracle.kernels.compiling import inner, lean_kernel
 from livepath_oracle.kernels.instructions import (
     as_int64,
@@ -25,10 +25,12 @@ from livepath_oracle.kernels.instructions import (
     first_lane,
     load,
     plus,
+    prefetch,
     spread,
     store,
 )
 from livepath_oracle.memory.arrays import (
+    CACHE_LINE_BYTES,
     BoolArray,
     FloatArray,
     Int64Array,
@@ -51,6 +53,7 @@ from livepath_oracle.roads.hierarchy import (
 )
 
 _ALL_LANES = 2**BLOCK - 1
+_LOOKAHEAD = 3
 
 
 class RoadUpkeep(NamedTuple):
@@ -153,18 +156,22 @@ def _measure_shortcuts(graph: Graph, roads: Roads, upkeep: RoadUpkeep, rank: int
             other = roads.rank[graph.arcs.items[slot]]
             if other < rank:
                 lengths[upkeep.places[other], side] = weight_at(graph.arcs, slot)
-    first, last = slots(upkeep.lows, rank)
+    (first, last), lows = slots(upkeep.lows, rank), upkeep.lows.items
     for at in range(last - 1, first - 1, -1):
-        low = as_int64(upkeep.lows.items[at])
-        highest, beyond = slots(roads.heads, low)
-        ours = seek(heads, highest, beyond, rank)
-        steps += 4 + ours - highest
-        for side in range(sides):
-            near = roads.lengths[ours, stored_side(roads, 1 - side)]
-            for slot in range(np.uint64(highest), np.uint64(ours if near < np.inf else 0)):
-                place, length = upkeep.places[heads[slot]], near + roads.lengths[slot, side]
-                if length < lengths[place, side]:
-                    lengths[place, side], middles[place, side] = length, low
+        low, later = lows[np.uint64(at)], lows[np.uint64(max(at - _LOOKAHEAD, first))]
+        prefetch(heads, roads.heads.span[later, START])
+        for line in range(2):
+            prefetch(roads.lengths, roads.heads.span[later, START], line * CACHE_LINE_BYTES)
+        highest, beyond = slots(roads.heads, as_int64(low))
+        ours = np.uint64(seek(heads, highest, beyond, rank))
+        steps += 4 + as_int64(ours) - highest
+        down, up = roads.lengths[ours, np.uint64(sides - 1)], roads.lengths[ours, 0]
+        for slot in range(np.uint64(highest), ours):
+            place, there = upkeep.places[heads[slot]], down + roads.lengths[slot, 0]
+            if there < lengths[place, 0]:
+                lengths[place, 0], middles[place, 0] = there, low
+            if sides > 1 and up + roads.lengths[slot, 1] < lengths[place, 1]:
+                lengths[place, 1], middles[place, 1] = up + roads.lengths[slot, 1], low
     return steps
 
 

@@ -27,7 +27,7 @@ from livepath_oracle.memory.arrays import (
 
 # How much of each axis a direction has, and the percentage of the vertices at each of its ends.
 _DIRECTIONS = np.array(
-    [(1, 0, 20), (0, 1, 20), (-1, -1, 35), (-1, 1, 35), (-1, 0, 40), (0, -1, 40)]
+    [(x, y, percent) for percent in (25, 42) for x in (1, 0, -1) for y in (1, 0, -1) if x or y]
 )
 _LEAST_FOR_FLOW = 8  # a smaller part loses the vertex with the most neighbours
 _VERTICES_PER_CALL = 50_000

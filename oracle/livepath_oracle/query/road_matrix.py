@@ -11,7 +11,7 @@ from livepath_oracle.answers import Answers, Outcome, Step
 from livepath_oracle.graph.adjacency import BACKWARD, FORWARD, enter_core, is_known
 from livepath_oracle.kernels.compiling import inner, kernel
 from livepath_oracle.kernels.instructions import as_int64, least, load, plus, spread, store
-from livepath_oracle.memory.arrays import FloatArray, Int64Array, allocate
+from livepath_oracle.memory.arrays import FloatArray, Int64Array
 from livepath_oracle.query.pairs import within
 from livepath_oracle.query.road_pairs import road_distance
 from livepath_oracle.query.searcher import HaltedError, Searcher, empty_answers
@@ -42,7 +42,8 @@ def road_matrix(searcher: Searcher, sources: Int64Array, targets: Int64Array) ->
     """Return the exact answers row by row. The labels must be on. Raises HaltedError if halted."""
     answers = empty_answers(len(sources) * len(targets))
     blocks = np.empty((_PLACES * MAX_COLUMNS // BLOCK, BLOCK))
-    ends = _Ends(blocks, *allocate((2, _PLACES), np.int64), np.empty(_PLACES))
+    exits, anchors = np.empty((2, _PLACES), np.int64)
+    ends = _Ends(blocks, exits, anchors, np.empty(_PLACES))
     if not _fill(searcher.packed, sources, targets, searcher.limit, ends, answers):
         raise HaltedError
     return answers

@@ -9,6 +9,7 @@ from livepath_oracle.graph.adjacency import Graph
 from livepath_oracle.graph.lists import Lists, all_entries, slots
 from livepath_oracle.graph.sorting import Arcs, sorted_lists
 from livepath_oracle.kernels.compiling import lean_kernel
+from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.memory.arrays import Int64Array, Uint32Array, allocate, new_scalars
 from livepath_oracle.roads.hierarchy import BLOCK, ON, ROADS_SCALARS, SPARE_RANKS, Roads
 from livepath_oracle.roads.ranking import rank_vertices
@@ -114,7 +115,7 @@ def _contract(
             if count + end - begin > len(keys):
                 return -1
             for at in range(begin, end):
-                head = keys[at] & 0xFFFFFFFF if child else np.int64(edges.items[at])
+                head = keys[at] & 0xFFFFFFFF if child else as_int64(edges.items[at])
                 if met_by[head] != rank:
                     keys[count], met_by[head], parent = rank << 32 | head, rank, max(parent, head)
                     count += 1

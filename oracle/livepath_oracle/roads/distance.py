@@ -83,7 +83,7 @@ def lesser(best: Any, sums: Any, columns: int) -> Any:
 def begin_climb(climbs: Climbs, side: int, rank: int) -> int:
     """Let a side stand at one rank, and return the number of ranks that it has reached."""
     climbs.ranks[side, 1], climbs.lengths[side, 1] = rank, 0
-    return as_int64(1)
+    return int(as_int64(1))
 
 
 @inner

@@ -146,7 +146,8 @@ def shared_columns(roads: Roads, one: int, other: int) -> int:
     which the two differ cuts that range in two, and each rank stores the least of its own half.
     """
     level = np.uint64(64 - leading_zeros(np.uint64(one ^ other)))
-    return as_int64(min(roads.shared[np.uint64(one), level], roads.shared[np.uint64(other), level]))
+    ours, theirs = roads.shared[np.uint64(one), level], roads.shared[np.uint64(other), level]
+    return int(as_int64(min(ours, theirs)))
 
 
 def check_roads(graph: Graph, roads: Roads) -> None:
@@ -162,9 +163,9 @@ def check_roads(graph: Graph, roads: Roads) -> None:
 
     best = np.full_like(lengths, np.inf)
     rows, items, weights = all_entries(graph.arcs)
-    tails, items = roads.rank[rows >> last_side].astype(np.int64), roads.rank[items]
+    tails, items = roads.rank[[rows >> last_side, items]].astype(np.int64)
     up = tails > items
-    best[places(tails[up], items[up].astype(np.int64)), rows[up] & last_side] = weights[up]
+    best[places(tails[up], items[up]), rows[up] & last_side] = weights[up]
     for gap in range(1, int(roads.heads.span[:, 1].max(initial=0))):
         far = np.flatnonzero(lows[gap:] == lows[:-gap])
         offers = lengths[far + gap, ::-1] + lengths[far]

@@ -111,4 +111,4 @@ def _best_column(roads: Roads, source: int, target: int) -> int:
         length = _entry(roads, source, FORWARD, column) + _entry(roads, target, BACKWARD, column)
         if length < best:
             best, found = length, column
-    return found
+    return int(found)

@@ -225,6 +225,7 @@ class Engine(QueryEngine[State]):
                 cancellation,
                 directed=self.directed,
                 road_labels=False if self._roadworks.are_labels_paused else self._road_labels,
+                was_map_like=self._live.built.get("map_like", False),
                 model=self.model,
                 clock_ms=clock_ms,
             )

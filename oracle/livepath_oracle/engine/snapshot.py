@@ -45,12 +45,14 @@ def build_snapshot(
     directed: bool,
     sketched: bool = True,
     road_labels: bool | None = None,
+    was_map_like: bool = False,
     model: EdgeModel = PLAIN,
     clock_ms: int | None = None,
 ) -> Snapshot:
     """Return the graph of these edges with a new index. Raises StoppedError if cancelled.
 
     `road_labels` says whether to try those; None tries them if the graph looks like a map.
+    One that `was_map_like` has to change a lot before it no longer does.
     With a window, the clock is the latest of `clock_ms` and the edges' times.
     """
 
@@ -72,7 +74,7 @@ def build_snapshot(
     facts: dict[str, Any] = {
         "directed": directed,
         "weighted": weighted,
-        "map_like": layout.median_hops > _TOWN_HOPS,
+        "map_like": layout.median_hops > (_TOWN_HOPS // 2 if was_map_like else _TOWN_HOPS),
         "vertices": layout.graph.vertex_count,
         "edges": layout.graph.edge_count,
     }

@@ -80,6 +80,7 @@ _RECENT_SLICES, _RECENT_CHANGES = 256, 512
 # An edge that has gone may leave its ids and its key. A rebuild is due once they outnumber the
 # edges by this many.
 _SPENT_EDGES = 4096
+_NO_LISTS = no_lists()  # made now, as the index must switch off even when memory has run out
 _VERSIONS = itertools.count()  # no two states of any live graphs share one
 
 
@@ -206,7 +207,7 @@ class LiveGraph:
             trees,
             labels.copy(trees.depth, resize),
             sketches.copy(rows, resize if self.sketched else _switched_off),
-            by_weight.copy(rows, spare, resize) if len(by_weight.span) else no_lists(),
+            by_weight.copy(rows, spare, resize) if len(by_weight.span) else _NO_LISTS,
             roads.copy(capacity, spare, resize) if self.has_road_labels else roads,
             road_like,
         )
@@ -447,7 +448,7 @@ class LiveGraph:
         self.view.trees.scalars["live_lanes"][0] = 0
         self.view.labels.off[0] = -1
         if len(self.view.by_weight.span):
-            self.view = self.view._replace(by_weight=no_lists())
+            self.view = self.view._replace(by_weight=_NO_LISTS)
         rows = self.size * self.sketched << self.view.graph.directed
         self.view.sketches.radius[:rows] = self.view.sketches.near[:rows] = 0
 

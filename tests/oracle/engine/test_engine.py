@@ -27,7 +27,8 @@ def keep(snapshot, _):
 def slow_engine():
     """A grid whose index is off, so that a query searches nearly all of it. Its state is 0."""
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(SIDE, SIDE))
-    engine = Engine(build_snapshot(as_edges(*np.array(grid.edges).T, None), directed=False), 0)
+    edges = as_edges(*np.array(grid.edges).T, None)
+    engine = Engine(build_snapshot(edges, directed=False, road_labels=False), 0, road_labels=False)
     engine.apply(as_events(["x"], ["y"], [True], None, weighted=False), 0, repair=False)
     return engine
 

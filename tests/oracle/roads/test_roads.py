@@ -117,6 +117,7 @@ def test_options_that_the_labels_cannot_serve_go_to_the_search():
 def test_new_roads_take_spare_ranks_and_a_rebuild_comes_before_those_run_out():
     roads = Roads(SIDE, directed=True, weighted=True)
     oracle, tops = oracle_of(roads), []
+    oracle._engine._road_labels = True  # with so many long roads, it no longer looks like a map
     for seed in range(14):
         build_roads(oracle, roads, far_pairs(5, seed))
         tops.append(int(oracle._engine._live.view.roads.scalars["top"][0]))

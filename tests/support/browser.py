@@ -4,13 +4,11 @@ import contextlib
 import os
 import re
 import shutil
-import subprocess
-import tempfile
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.support.debian import not_tested, unpack
+from tests.support.debian import cached
 
 _CACHE = Path(__file__).parents[2] / ".chromium_cache"
 
@@ -19,16 +17,7 @@ def chromium():
     """The keywords with which Playwright starts it."""
     if program := shutil.which("chromium"):
         return {"executable_path": program}
-    root = _CACHE / "root"
-    if not root.is_dir():
-        if not shutil.which("apt-get"):
-            not_tested("THE PAGE", "put chromium on the PATH.")
-        _CACHE.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=_CACHE) as scratch:
-            try:
-                unpack(scratch, _packages).rename(root)
-            except subprocess.CalledProcessError as error:
-                not_tested("THE PAGE", f"install chromium; fetching it failed: {error.stderr}")
+    root = cached(_CACHE, _packages, "THE PAGE", "put chromium on the PATH")
     patterns = "usr/lib/*-linux-*", "lib/*-linux-*", "usr/lib/*-linux-*/pulseaudio"
     libraries = ":".join(str(folder) for pattern in patterns for folder in root.glob(pattern))
     return {

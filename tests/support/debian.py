@@ -1,7 +1,9 @@
 """Unpack Debian's packages into a folder, without root and without installing them."""
 
 import os
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -36,3 +38,18 @@ def unpack(scratch, choose):
     for package in Path(scratch).glob("*.deb"):
         run("dpkg", "-x", package, "unpacked")
     return Path(scratch, "unpacked")
+
+
+def cached(cache, choose, what, advice):
+    """The root that `unpack` has made within `cache`, now or earlier. Else `what` is not tested."""
+    root = cache / "root"
+    if not root.is_dir():
+        if not shutil.which("apt-get"):
+            not_tested(what, f"{advice}.")
+        cache.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+            try:
+                unpack(scratch, choose).rename(root)
+            except subprocess.CalledProcessError as error:
+                not_tested(what, f"{advice}; fetching it failed: {error.stderr}")
+    return root

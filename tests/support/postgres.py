@@ -12,7 +12,7 @@ from pathlib import Path
 
 from deploy.kafka.broker import HOST, free_port
 from tests.support.daemon import eventually
-from tests.support.debian import not_tested, unpack
+from tests.support.debian import cached
 
 _CACHE = Path(__file__).parents[2] / ".postgres_cache"
 _DEBIAN_SERVER = "usr/lib/postgresql/*/bin/initdb"
@@ -48,7 +48,8 @@ def running_postgres():
     with tempfile.TemporaryDirectory(prefix="livepath-postgres-") as folder:
         environment = {"LC_ALL": "C", "PGCLIENTENCODING": "UTF8"}
         if not (programs := _installed()):
-            root = Path(shutil.copytree(_fetched(), Path(folder, "root"), symlinks=True))
+            fetched = cached(_CACHE, _packages, "DEBEZIUM", "put PostgreSQL's initdb on the PATH")
+            root = Path(shutil.copytree(fetched, Path(folder, "root"), symlinks=True))
             programs = next(root.glob(_DEBIAN_SERVER)).parent
             libraries = [*root.glob("usr/lib/*-linux-*"), *root.glob("lib/*-linux-*")]
             environment["LD_LIBRARY_PATH"] = ":".join(map(str, libraries))
@@ -75,20 +76,6 @@ def running_postgres():
 def _installed():
     initdb = shutil.which("initdb") or next(Path("/").glob(_DEBIAN_SERVER), None)
     return initdb and Path(initdb).resolve().parent
-
-
-def _fetched():
-    root = _CACHE / "root"
-    if not root.is_dir():
-        if not shutil.which("apt-get"):
-            not_tested("DEBEZIUM", "put PostgreSQL's initdb on the PATH.")
-        _CACHE.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=_CACHE) as scratch:
-            try:
-                unpack(scratch, _packages).rename(root)
-            except subprocess.CalledProcessError as error:
-                not_tested("DEBEZIUM", f"install PostgreSQL; fetching it failed: {error.stderr}")
-    return root
 
 
 def _packages(apt):

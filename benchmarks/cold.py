@@ -1,5 +1,6 @@
-"""What ESTIMATE reads from a generation that has been evicted from the page cache."""
+"""What ESTIMATE and ingest cost when the graph is not in the page cache."""
 
+import ctypes
 import mmap
 import os
 import resource
@@ -13,12 +14,15 @@ from benchmarks.report import Report, figure, micros, require
 from benchmarks.timing import timed
 from livepath_oracle.answers import Mode
 from livepath_oracle.engine.engine import Engine
-from livepath_oracle.graph.columns import as_pairs
+from livepath_oracle.engine.snapshot import Parts, arrays_of
+from livepath_oracle.graph.columns import as_events, as_pairs
 from livepath_oracle.memory import budget, maps
 from livepath_oracle.memory.arrays import AnyArray, Snapshot
 from livepath_oracle.store import read_newest
 
 _SINGLE_PAIRS, _BATCHES = 2000, (2000, 100_000)
+_CACHE_LIMITS_MIB, _SLICE_EVENTS = (256, 2048), 200
+_MS_SYNC, _MADV_PAGEOUT = 4, 21
 _RECORDS = ("view.trees.depth", "view.labels.branches")
 _TABLES = ("names.", "view.graph.vertex", "view.labels.stale")
 
@@ -29,7 +33,7 @@ class Cost(NamedTuple):
     read_bytes: float
 
 
-def run(data: Path, budget_bytes: int, vertices: int, report: Report) -> None:
+def run(data: Path, budget_bytes: int, vertices: int, new_edges: AnyArray, report: Report) -> None:
     budget.set_budget(budget_bytes, data)
     snapshot = read_newest(data).snapshot
     pairs = np.random.default_rng(1).integers(vertices, size=(2, max(_BATCHES)))
@@ -58,7 +62,47 @@ def run(data: Path, budget_bytes: int, vertices: int, report: Report) -> None:
             for part, size_bytes in Engine(snapshot, None, mapped=True).stats().size_bytes.items()
         ),
     )
+    costs = {limit: _ingest(snapshot, new_edges, limit * budget.MIB) for limit in _CACHE_LIMITS_MIB}
+    report.table(
+        f"{len(new_edges):,} inserts, from a cold start and with a limited page cache",
+        ("Page cache, MiB", "Events a second", "Waits for the disk, an event"),
+        ((limit, figure(1 / cost.seconds), figure(cost.waits)) for limit, cost in costs.items()),
+    )
     budget.set_budget(None, None)
+
+
+def _ingest(snapshot: Snapshot, edges: AnyArray, cache_bytes: int) -> Cost:
+    """For each event. Whenever it has read `cache_bytes`, all its pages are written and evicted.
+
+    That needs no privilege, but is harsher than a real limit, which would keep the hubs' pages.
+    """
+    engine, count = Engine(snapshot, None), len(edges)
+    events = as_events(*edges.T.astype(np.int64), np.ones(count, np.bool_), None, weighted=False)
+
+    def work() -> None:
+        evicted_at = before.ru_inblock
+        for begin in range(0, count, _SLICE_EVENTS):
+            engine.apply(events.part(begin, begin + _SLICE_EVENTS), None)
+            blocks = resource.getrusage(resource.RUSAGE_SELF).ru_inblock
+            if 512 * (blocks - evicted_at) > cache_bytes:
+                _evict_scratch(engine)
+                evicted_at = blocks
+
+    _evict_scratch(engine)
+    before = resource.getrusage(resource.RUSAGE_SELF)
+    cost = _cost_since(before, timed(work).seconds, count)
+    require(engine.stats().edges == snapshot.facts["edges"] + count, "an insert was lost")
+    return cost
+
+
+def _evict_scratch(engine: Engine[None]) -> None:
+    live = engine._live
+    named = arrays_of(Parts(live.names, live.view, live.upkeep))
+    for array in (live._workspace.lanes, *(array for _, array in named)):
+        if isinstance(region := maps.map_of(array), maps.Region) and region.has_file:
+            span = ctypes.c_void_p(region.address), ctypes.c_size_t(region.filled_bytes)
+            ctypes.CDLL(None).msync(*span, _MS_SYNC)
+            maps.advise(array, _MADV_PAGEOUT)
 
 
 def _measure(
@@ -80,8 +124,12 @@ def _measure(
             _read(file, array)
     before = resource.getrusage(resource.RUSAGE_SELF)
     seconds, found = timed(lambda: ask(engine, count))
-    after = resource.getrusage(resource.RUSAGE_SELF)
     require(found[: len(expected)] == expected, "cold estimates differ from warm ones")
+    return _cost_since(before, seconds, count)
+
+
+def _cost_since(before: resource.struct_rusage, seconds: float, count: int) -> Cost:
+    after = resource.getrusage(resource.RUSAGE_SELF)
     blocks = after.ru_inblock - before.ru_inblock
     require(blocks, "nothing was read: the folder must be on a disk, not in memory")
     waits = after.ru_majflt - before.ru_majflt

@@ -6,17 +6,21 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
+import numpy as np
+
 from benchmarks import baseline
 from benchmarks.graphs import churn, generated_social
 from benchmarks.queries import check
 from benchmarks.report import Report, figure, micros
-from benchmarks.timing import side_by_side
+from benchmarks.timing import side_by_side, timed
 from benchmarks.updates import apply_churn, build_and_open_seconds
 from livepath_oracle.answers import Mode
 from livepath_oracle.engine.warm_up import Kind, warm_up
 from livepath_oracle.graph.columns import as_pairs
+from livepath_oracle.memory.arrays import AnyArray
 
 _EVENTS, _PAIRS = 100_000, 20_000
+_CHAIN_INSERTS = 50_000
 
 
 class Costs(NamedTuple):
@@ -73,12 +77,35 @@ def run(report: Report) -> None:
     )
     report.target(
         "From 1 to 10 million edges",
-        "build and memory 13x, an update 2x",
+        "build 12x, memory 13x, an update 2x",
         f"build {figure(build)}x, memory {figure(max(peak, held))}x, an update {figure(event)}x",
-        max(build, peak, held) <= 13 and event <= 2,
+        build <= 12 and max(peak, held) <= 13 and event <= 2,
+    )
+    chain, at_random = _chain_and_random_seconds()
+    report.target(
+        f"A chain of {_CHAIN_INSERTS:,} inserts",
+        "3x random inserts",
+        f"{micros(chain)} µs an event, against {micros(at_random)}",
+        chain <= 3 * at_random,
     )
     share = large.open_seconds / large.build_seconds
     report.target("Restart, 10 million edges", "0.10 of a build", figure(share), share <= 0.1)
+
+
+def _chain_and_random_seconds() -> tuple[float, float]:
+    """For an insert: of the dearer of two chains, through old and new vertices, and at random."""
+    case, count = generated_social(1_000_000), _CHAIN_INSERTS
+    vertices = int(case.rows.max()) + 1
+    old = np.arange(count + 1)
+    new = np.append(0, vertices + old[:-1])
+    at_random = np.random.default_rng(0).integers(vertices, size=(2, count))
+
+    def seconds(sources: AnyArray, targets: AnyArray) -> float:
+        oracle = case.build(case.rows)
+        return timed(lambda: oracle.apply(sources, targets, [True] * count)).seconds / count
+
+    warm_up(Kind())
+    return max(seconds(ids[:-1], ids[1:]) for ids in (old, new)), seconds(*at_random)
 
 
 def _peak_bytes() -> int:

@@ -73,6 +73,9 @@ from livepath_oracle.trees.workspace import empty_workspace
 # milliseconds, and several times the usual cost of each event.
 ARCS_PER_SLICE, ARCS_PER_EVENT = 1_000_000, 20_000
 SKETCHES_PER_SLICE, SKETCHES_PER_EVENT = 4_000, 100
+# A graph of more edges gets more arcs in proportion. A rare event at a hub moves a part of all its
+# depths, and to lose the trees over that would cost a whole rebuild.
+_EDGES_OF_A_SMALL_GRAPH = 2_000_000
 ROAD_STEPS = 4_000_000  # the labels take what is left of a longer repair while readers go on
 _LAST_SPARE_RANKS = 8  # a rebuild is due when the road labels have no more
 # Kept for watches. Testing a pair against more changes than this costs more than answering it.
@@ -119,6 +122,7 @@ class LiveGraph:
         self._lacks_sketches = affords_sketches and not self.sketched
         if not self.sketched:
             self.upkeep = self.upkeep._replace(inverses=empty_lists(np.zeros(0, np.uint32)))
+            self.view = self.view._replace(by_weight=no_lists())
         self.indexed = True  # False once a slice has gone unrepaired
         self.version = next(_VERSIONS)
         self._recent: deque[tuple[int, Changes]] = deque(maxlen=_RECENT_SLICES)
@@ -416,7 +420,8 @@ class LiveGraph:
 
     def _repair(self, changes: Changes, events: int) -> int:
         graph, trees, labels, sketches, by_weight, *_ = self.view
-        arcs = ARCS_PER_SLICE + ARCS_PER_EVENT * events
+        scale = max(1, graph.edge_count / _EDGES_OF_A_SMALL_GRAPH)
+        arcs = int(scale * ARCS_PER_SLICE) + ARCS_PER_EVENT * events
         repair_depths(graph, trees, self._workspace, changes, arcs)
         flag_stale_labels(graph, labels, self._workspace, changes, arcs)
         if len(by_weight.span):

@@ -89,6 +89,20 @@ def test_sketches_stay_true_with_a_hub_on_the_rim_of_too_many_to_list(directed):
     check_answers(engine, truth, [0, 100, "hub"], [*range(40), count, "hub"])
 
 
+@pytest.mark.parametrize(("small_edges", "keeps_trees"), [(10**6, False), (1, True)])
+def test_a_large_graph_affords_more_repair_before_it_loses_trees(
+    monkeypatch, small_edges, keeps_trees
+):
+    budgets = {"ARCS_PER_SLICE": 20, "ARCS_PER_EVENT": 0, "_EDGES_OF_A_SMALL_GRAPH": small_edges}
+    for name, value in budgets.items():
+        monkeypatch.setattr(f"livepath_oracle.engine.live_graph.{name}", value)
+    truth = nx.barabasi_albert_graph(300, 2, seed=1)
+    engine = engine_of(truth)
+    change(engine, truth, list(truth.edges(0))[:5], False)
+    assert (engine.stats().trees_off == 0) == keeps_trees
+    check_invariants(engine._live)
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_loss_of_every_root_gives_right_answers_and_asks_for_a_rebuild(weighted):
     truth = nx.barabasi_albert_graph(120, 3, seed=2)

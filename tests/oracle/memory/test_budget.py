@@ -188,12 +188,13 @@ def test_repair_never_writes_to_the_generation(tight, store, tmp_path):
 
 
 def test_sketches_that_were_built_under_a_larger_budget_are_left_out(give, store):
-    graph = Stored(store)
+    graph = Stored(store, weighted=True)
     assert graph.engine.stats().sketched
     give(0)
     graph.engine = Engine(store.newest().snapshot, None)
     stats = graph.engine.stats()
     assert (stats.sketched, stats.size_bytes["inverses"], stats.needs_rebuild) == (False, 0, False)
+    assert not len(graph.engine._live.view.by_weight.span)
     graph.change(50)
     graph.check()
 

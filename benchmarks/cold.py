@@ -14,7 +14,7 @@ from benchmarks.report import Report, figure, micros, require
 from benchmarks.timing import timed
 from livepath_oracle.answers import Mode
 from livepath_oracle.engine.engine import Engine
-from livepath_oracle.engine.snapshot import Parts, arrays_of
+from livepath_oracle.engine.flattening import flatten
 from livepath_oracle.graph.columns import as_events, as_pairs
 from livepath_oracle.memory import budget, maps
 from livepath_oracle.memory.arrays import AnyArray, Snapshot
@@ -97,8 +97,7 @@ def _ingest(snapshot: Snapshot, edges: AnyArray, cache_bytes: int) -> Cost:
 
 def _evict_scratch(engine: Engine[None]) -> None:
     live = engine._live
-    named = arrays_of(Parts(live.names, live.view, live.upkeep))
-    for array in (live._workspace.lanes, *(array for _, array in named)):
+    for _, array in flatten({"names": live.names, "view": live.view, "work": live._workspace}):
         if isinstance(region := maps.map_of(array), maps.Region) and region.has_file:
             span = ctypes.c_void_p(region.address), ctypes.c_size_t(region.filled_bytes)
             ctypes.CDLL(None).msync(*span, _MS_SYNC)

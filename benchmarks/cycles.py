@@ -4,13 +4,12 @@ Cycles have at most 6 edges. The topic has one partition, so the daemon finds wh
 """
 
 import asyncio
-import shutil
 import signal
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,7 +24,7 @@ from livepath.v1 import livepath_pb2 as pb
 from livepath.v1.livepath_pb2_grpc import OracleServiceStub
 from livepath_daemon.replica.ingest import FAR_BEHIND_RECORDS
 from livepath_oracle import Oracle
-from livepath_oracle.memory.arrays import BoolArray, Int64Array
+from livepath_oracle.memory.arrays import BoolArray, FloatArray, Int64Array
 from tests.support.daemon import Daemon, freeze
 from tests.support.topics import Topic
 
@@ -182,13 +181,14 @@ class _Feed:
 
 def _rate(daemon: Daemon, feed: _Feed, count: int) -> float:
     """Return the records a second at which the daemon applies so many that wait for it."""
-    daemon.client.rebuild()
     freeze(daemon.process)
     feed.send(count)
     began = time.perf_counter()
     daemon.process.send_signal(signal.SIGCONT)
     daemon.client.distance(0, 0, at_least={0: feed.count - 1})
-    return count / (time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    daemon.client.rebuild()  # so that none is due while the next clock runs
+    return count / seconds
 
 
 def _delays(daemon: Daemon, feed: _Feed, rate: float) -> tuple[list[float], list[float], list[int]]:
@@ -214,7 +214,6 @@ def _delays(daemon: Daemon, feed: _Feed, rate: float) -> tuple[list[float], list
                     break
         return heard
 
-    daemon.client.rebuild()
     with ThreadPoolExecutor(2) as threads:
         seeing, hearing = threads.submit(see), threads.submit(hear)
         require(connected.wait(60), "the stream of cycles did not begin")
@@ -225,25 +224,24 @@ def _delays(daemon: Daemon, feed: _Feed, rate: float) -> tuple[list[float], list
 
 
 def _behind_kafka(stream: Stream, broker: Broker, folder: Path, report: Report) -> dict[str, str]:
-    repairing, catching_up = [], []
-    for flags in ((), ("--cycles", _MAX_EDGES)):
-        topic, data = Topic(broker.address, f"events-{time.time_ns()}"), folder / "data"
-        topic.create(1)
-        shutil.rmtree(data, ignore_errors=True)
-        stream.oracle().save(data)
-        feed = _Feed(stream, topic)
-        with Daemon(data, *topic.flags, *flags, "--log-level", "warning") as daemon:
-            rate = partial(_rate, daemon, feed)
-            repairing.append(max(rate(_BURST) for _ in range(_ROUNDS)))
-            if flags:
-                paced = feed.count
-                visible, heard, offsets = _delays(daemon, feed, repairing[-1] / 4)
-                oracle = stream.oracle()
-                oracle.apply(**stream.events(0, paced))
-                require(
-                    offsets == _closing(oracle, stream, paced, feed.count), "the daemon's cycles"
-                )
-            catching_up.append(rate(_BACKLOG))
+    with ExitStack() as stopping:
+        both = []  # they take turns, so that a busy spell of the machine slows both
+        for flags in ((), ("--cycles", _MAX_EDGES)):
+            topic = Topic(broker.address, f"events-{time.time_ns()}")
+            topic.create(1)
+            stream.oracle().save(folder / topic.name)
+            daemon = Daemon(folder / topic.name, *topic.flags, *flags, "--log-level", "warning")
+            both.append((stopping.enter_context(daemon), _Feed(stream, topic)))
+
+        def best_rates(count: int, rounds: int) -> FloatArray:
+            return np.max([[_rate(*one, count) for one in both] for _ in range(rounds)], axis=0)
+
+        repairing, (daemon, feed) = best_rates(_BURST, _ROUNDS), both[1]
+        oracle, paced = stream.oracle(), feed.count
+        visible, heard, offsets = _delays(daemon, feed, repairing[1] / 4)
+        oracle.apply(**stream.events(0, paced))
+        require(offsets == _closing(oracle, stream, paced, feed.count), "the daemon's cycles")
+        catching_up = best_rates(_BACKLOG, 2)
     for what, (without, with_cycles) in (("Ingest", repairing), ("Catching up", catching_up)):
         share = with_cycles / without
         report.target(f"{what} with cycles, {stream.name}", "50%", f"{share:.0%}", share >= 0.5)

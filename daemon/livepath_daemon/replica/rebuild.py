@@ -224,4 +224,4 @@ class Rebuilder:
 
 
 def _index_of(stats: Stats[Any]) -> tuple[bool, bool, bool]:
-    return stats.on_disk, stats.sketched, stats.has_road_labels
+    return stats.on_disk, stats.sketched or stats.has_lists_by_weight, stats.has_road_labels

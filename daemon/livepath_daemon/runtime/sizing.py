@@ -65,11 +65,14 @@ def describe_index(stats: Stats[Any]) -> str:
     limit_bytes = budget.current.limit_bytes
     within = f"within {spell_size(limit_bytes)}, " if limit_bytes < math.inf else ""
     index = "trees and sketches" if stats.sketched else "trees but no sketches"
+    if stats.has_lists_by_weight:
+        index = "trees and lists by weight"
     if stats.has_road_labels:
         index = f"road labels of {spell_size(stats.size_bytes['roads'])}"
     elif stats.why_no_road_labels:
         index += f", and no road labels as {stats.why_no_road_labels}"
     line = f"{within}the graph is served from {'disk' if stats.on_disk else 'memory'}, with {index}"
-    if stats.whole_budget_bytes <= limit_bytes or (stats.sketched and not stats.on_disk):
+    is_whole = stats.sketched or stats.has_lists_by_weight
+    if stats.whole_budget_bytes <= limit_bytes or (is_whole and not stats.on_disk):
         return line
     return f"{line}; --memory {spell_size(stats.whole_budget_bytes)} would hold it all in memory"

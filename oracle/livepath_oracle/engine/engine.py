@@ -49,6 +49,7 @@ class Stats(NamedTuple, Generic[State]):
     sketched: bool  # False if the budget left the sketches out
     on_disk: bool  # the graph and its index are served from files
     whole_budget_bytes: int  # about the least budget that would hold them in memory
+    has_lists_by_weight: bool = False  # in place of sketches
     has_road_labels: bool = False  # in place of trees and sketches
     why_no_road_labels: str = ""  # empty while they answer, or if the graph is no road map
     types: tuple[str, ...] = ()  # those that edges have now, sorted; at most MAX_LISTED_TYPES
@@ -324,6 +325,7 @@ def _stats_of(live: LiveGraph, state: State, buffered_events: int) -> Stats[Stat
         sketched=live.sketched,
         on_disk=live.on_disk,
         whole_budget_bytes=live.whole_budget_bytes,
+        has_lists_by_weight=live.has_lists_by_weight,
         has_road_labels=live.has_road_labels,
         why_no_road_labels=live.why_no_road_labels,
         types=live.types,

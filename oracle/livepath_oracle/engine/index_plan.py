@@ -20,7 +20,7 @@ class Sizes(NamedTuple):
     """The bytes of each part of a graph and its index."""
 
     graph_and_trees: int
-    sketches: int
+    sketches: int  # or the lists by weight that take their place
     labels: int
 
     @property
@@ -34,13 +34,20 @@ class Sizes(NamedTuple):
 
 
 def estimate_sizes(
-    vertices: int, edges: int, *, directed: bool, weighted: bool, float_depths: bool
+    vertices: int,
+    edges: int,
+    *,
+    directed: bool,
+    weighted: bool,
+    float_depths: bool,
+    road_like: bool = False,
 ) -> Sizes:
     """Estimate from measured graphs. Weighted and road-like graphs have `float_depths`."""
     rows = vertices << directed
+    sketches = rows * (540 if float_depths else 320)
     return Sizes(
         vertices * 76 + rows * (140 if float_depths else 76) + edges * (27 if weighted else 9),
-        rows * (540 if float_depths else 320) + weighted * (rows * 12 + edges * 27),
+        rows * 12 + edges * 27 if weighted and not road_like else sketches,
         0 if directed else vertices * (608 if float_depths else 208),
     )
 

@@ -116,8 +116,10 @@ class LiveGraph:
         whole_bytes = written if self.has_road_labels else max(sizes.written, written)
         self.whole_budget_bytes = least_budget_in_memory(whole_bytes)
         self.rebuild_at = math.inf  # by time.monotonic: when it is to get the road labels it lacks
+        self.has_lists_by_weight = len(self.view.by_weight.span) > 0  # they may be switched off
+        is_replaced = self.has_road_labels or self.has_lists_by_weight
         # It may have been built under another budget than today's.
-        affords_sketches = plan_for(sizes).sketches and not self.has_road_labels
+        affords_sketches = plan_for(sizes).sketches and not is_replaced
         self.sketched: bool = snapshot.facts["sketches"] and affords_sketches
         self._lacks_sketches = affords_sketches and not self.sketched
         if not self.sketched:

@@ -44,6 +44,7 @@ def build_snapshot(
     *,
     directed: bool,
     sketched: bool = True,
+    by_weight: bool = True,
     road_labels: bool | None = None,
     was_map_like: bool = False,
     model: EdgeModel = PLAIN,
@@ -51,6 +52,8 @@ def build_snapshot(
 ) -> Snapshot:
     """Return the graph of these edges with a new index. Raises StoppedError if cancelled.
 
+    Unless `sketched`, the index is only the trees. A small world with weights gets lists by weight
+    in place of sketches, unless `by_weight` is False.
     `road_labels` says whether to try those; None tries them if the graph looks like a map.
     One that `was_map_like` has to change a lot before it no longer does.
     With a window, the clock is the latest of `clock_ms` and the edges' times.
@@ -74,6 +77,7 @@ def build_snapshot(
     facts: dict[str, Any] = {
         "directed": directed,
         "weighted": weighted,
+        "road_like": layout.road_like,
         "map_like": layout.median_hops > (_TOWN_HOPS // 2 if was_map_like else _TOWN_HOPS),
         "vertices": layout.graph.vertex_count,
         "edges": layout.graph.edge_count,
@@ -97,10 +101,11 @@ def build_snapshot(
     trees, labels = build_labels(
         layout.graph, trees, labelled, labelling, interleaved=plan.interleaved
     )
+    lists = _by_weight(layout.graph.arcs, wanted=sketched and by_weight and not road_like)
+    sketched = sketched and not len(lists.span)
     sketches, upkeep = build_sketches(layout, trees.depth.dtype, growing, wanted=sketched)
-    by_weight = _by_weight(layout.graph.arcs, wanted=sketched and not road_like)
     stored_roads = roads or no_roads(counts_hops=True)  # so that no arrays stand for none
-    view = View(layout.graph, trees, labels, sketches, by_weight, stored_roads, road_like)
+    view = View(layout.graph, trees, labels, sketches, lists, stored_roads, road_like)
     parts = {"names": layout.names, "view": view, "upkeep": upkeep, "table": table, "lows": lows}
     arrays = {name: part for name, part in flatten(parts) if isinstance(part, np.ndarray)}
     del arrays["view.labels.depths"]  # the records again, under another type
@@ -176,6 +181,7 @@ def _estimate_sizes(facts: dict[str, Any], table: EdgeTable | None, *, float_dep
         directed=facts["directed"],
         weighted=facts["weighted"],
         float_depths=float_depths,
+        road_like=facts["road_like"],
     ).with_table(_bytes_of(table))
 
 

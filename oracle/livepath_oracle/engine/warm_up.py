@@ -137,10 +137,10 @@ def _answer_other_queries(kind: Kind) -> None:
             road_matrix(searcher, none, none)
         if searcher.view.trees.depth.dtype == np.uint8:
             hops_to_many(searcher.packed, 0, source, none, np.zeros(0), past_roots=False)
+            meetings(searcher.packed, source, target)
+            through(searcher.packed, source, source, source)
         detour(searcher.packed, 0, np.array(searcher.pair), 0, none, 0.0)
         leaf_weights(searcher.packed, source, target)
-        meetings(searcher.packed, source, target)
-        through(searcher.packed, source, source, source)
         no_changes = Changes(none.reshape(0, 2), np.zeros(0), np.zeros(0))
         find_touched(searcher.packed, no_changes, 0.0, np.zeros(0, np.bool_))
 

@@ -37,7 +37,8 @@ class Live(StaticOracle[LiveIndex]):
         cls, graph: StaticGraph, allowance: Allowance, mode: str, *, sketches: bool = True
     ) -> LiveIndex:
         return LiveIndex(
-            live_snapshot(graph, allowance, sketches=sketches), Mode[mode.upper()].value
+            live_snapshot(graph, allowance, sketches=sketches, as_served=sketches),
+            Mode[mode.upper()].value,
         )
 
     @cached_property
@@ -64,8 +65,13 @@ class Live(StaticOracle[LiveIndex]):
         return np.array(answer.vertices, np.int64), answer.distance
 
 
-def live_snapshot(graph: StaticGraph, allowance: Allowance, *, sketches: bool = True) -> Snapshot:
-    """Build the live index of a static graph. Raises UnfitError if it exceeds the allowance."""
+def live_snapshot(
+    graph: StaticGraph, allowance: Allowance, *, sketches: bool, as_served: bool
+) -> Snapshot:
+    """Build the live index of a static graph. Raises UnfitError if it exceeds the allowance.
+
+    Only `as_served` may road labels or lists by weight take the place of trees or sketches.
+    """
     vertex_bytes = _VERTEX_BYTES * (1 + graph.directed) * graph.vertex_count
     allowance.reserve(vertex_bytes + _EDGE_BYTES * graph.edge_count, "the live index")
     tails, heads = tails_of(graph.forward), graph.forward.head
@@ -77,5 +83,6 @@ def live_snapshot(graph: StaticGraph, allowance: Allowance, *, sketches: bool = 
         allowance.advance,
         directed=graph.directed,
         sketched=sketches,
-        road_labels=None if sketches else False,
+        by_weight=as_served,
+        road_labels=None if as_served else False,
     )

@@ -23,11 +23,13 @@ from tests.support.judge import (
 )
 
 
-def engine_of(truth, weighted=False, road_labels=False):
+def engine_of(truth, weighted=False, road_labels=False, **options):
     nx.set_edge_attributes(truth, {e: 1 for e in truth.edges if not truth.edges[e]}, "weight")
     sources, targets, weights = zip(*truth.edges.data("weight"), strict=True)
     edges = as_edges(sources, targets, weights if weighted else None)
-    snapshot = build_snapshot(edges, directed=truth.is_directed(), road_labels=road_labels)
+    snapshot = build_snapshot(
+        edges, directed=truth.is_directed(), road_labels=road_labels, **options
+    )
     return Engine(snapshot, None, road_labels=road_labels)
 
 
@@ -163,7 +165,8 @@ def test_labels_sharpen_estimates_and_fast_sharpens_those(weighted):
 
 
 def test_each_event_is_counted_by_what_it_did():
-    engine = Engine(build_snapshot(as_edges([1, 2], [2, 3], [1, 1]), directed=False), None)
+    edges = as_edges([1, 2], [2, 3], [1, 1])
+    engine = Engine(build_snapshot(edges, directed=False, by_weight=False), None)
     events = [(1, 3, True, 1), (1, 3, True, 1), (3, 1, True, 2), (1, 2, False, 0), (7, 7, True, 1)]
     applied = engine.apply(
         as_events(*zip(*events, (8, 9, False, 0), strict=True), weighted=True), None
@@ -200,7 +203,8 @@ def test_each_event_is_counted_by_what_it_did():
     ],
 )
 def test_a_check_notices_damage(array, place, value, complaint):
-    engine = engine_of(nx.barabasi_albert_graph(60, 2, seed=1), weighted=True)
+    truth = nx.barabasi_albert_graph(60, 2, seed=1)
+    engine = engine_of(truth, weighted=True, by_weight="by_weight" in array)
     engine.answers(*as_pairs([0], [59]), Mode.EXACT)
 
     def check():

@@ -101,7 +101,8 @@ class History(RuleBasedStateMachine):
             [e[i] for e in self.truth.edges.data("weight")] for i in range(3)
         )
         edges = as_edges(sources, targets, weights if self.weighted else None)
-        return build_snapshot(edges, directed=self.directed, road_labels=self.road_labels)
+        options = {"road_labels": self.road_labels, "by_weight": self.random.random() < 0.5}
+        return build_snapshot(edges, directed=self.directed, **options)
 
     def watch(self):
         self.watchers = [Watcher(self.engine, self.truth, self.ids, self.random) for _ in range(2)]

@@ -37,8 +37,8 @@ class World:
         ends = np.unique(np.sort(ends), axis=0)
         ends = self.random.permuted(ends[ends[:, 0] != ends[:, 1]], axis=1)
         self.ends, self.weights = ends, SPREADS[spread](self.random, len(ends)).astype(float)
-        self.snapshot = build_snapshot(as_edges(*ends.T, self.weights), directed=directed)
-        self.engine = Engine(self.snapshot, None)
+        snapshot = build_snapshot(as_edges(*ends.T, self.weights), directed=directed)
+        self.engine = Engine(snapshot, None)
 
     def matrix(self):
         held, size = self.weights < np.inf, self.ends.max() + 1
@@ -92,7 +92,8 @@ class World:
 @pytest.mark.parametrize("spread", SPREADS)
 def test_every_spread_of_weights_is_answered_rightly_also_after_changes(spread, directed):
     world = World(spread, directed=directed)
-    assert len(world.engine._live.view.by_weight.span)
+    stats = world.engine.stats()
+    assert (stats.has_lists_by_weight, stats.sketched, stats.needs_rebuild) == (True, False, False)
     assert world.check() > 0.9
     for _ in range(2):  # some edges change several times in a slice, and deleted ones come back
         edges = world.random.integers(0, len(world.ends) // 4, 1500)
@@ -126,9 +127,12 @@ def test_the_lists_go_when_the_index_is_switched_off():
 
 def test_a_generation_without_the_lists_gets_them_when_it_is_opened():
     world = World("whole")
-    arrays = {name: a for name, a in world.snapshot.arrays.items() if "by_weight" not in name}
-    world.engine = Engine(world.snapshot._replace(arrays=arrays), None)
-    assert len(world.engine._live.view.by_weight.span)
+    old = build_snapshot(as_edges(*world.ends.T, world.weights), directed=False, by_weight=False)
+    arrays = {name: array for name, array in old.arrays.items() if "by_weight" not in name}
+    world.engine = Engine(old._replace(arrays=arrays), None)
+    stats = world.engine.stats()
+    assert (stats.has_lists_by_weight, stats.sketched, stats.needs_rebuild) == (True, False, False)
+    world.change(np.arange(300), np.full(300, 2.0))
     check_invariants(world.engine._live)
     world.check()
 

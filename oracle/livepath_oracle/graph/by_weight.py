@@ -26,7 +26,7 @@ from livepath_oracle.graph.lists import (
 )
 from livepath_oracle.graph.mutate import Changes
 from livepath_oracle.kernels.compiling import inner, lean_kernel
-from livepath_oracle.kernels.instructions import prefetch
+from livepath_oracle.kernels.instructions import as_int64, prefetch
 from livepath_oracle.memory.arrays import resized
 
 _LOOKAHEAD = 4
@@ -68,7 +68,7 @@ def _sort_rows(lists: Lists) -> None:
         while gap > 1:
             gap = gap * 3 // 8 | 1 if gap > 16 else 1
             for slot in range(begin + gap, end):
-                item, weight, at = np.int64(items[slot]), weights[slot], slot
+                item, weight, at = as_int64(items[slot]), weights[slot], slot
                 while at - gap >= begin and not _precedes(lists, at - gap, weight, item):
                     items[at], weights[at] = items[at - gap], weights[at - gap]
                     at -= gap

@@ -44,7 +44,7 @@ def generations_in(folder: Path, disk: Disk) -> Series:
 
 def format_of(snapshot: Snapshot) -> int:
     """Return the oldest format that holds the snapshot, which the most releases can open."""
-    return FORMAT if "model" in snapshot.facts or snapshot.facts.get("roads") else PLAIN_FORMAT
+    return FORMAT if "model" in snapshot.facts else PLAIN_FORMAT
 
 
 def stored_checksum(disk: Disk, path: Path) -> bytes:

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from livepath_oracle import InvalidInputError, Oracle, Outcome
+from livepath_oracle.engine.engine import Engine
+from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.generate import social_graph
-from livepath_oracle.graph.columns import as_pairs
+from livepath_oracle.graph.columns import as_edges, as_events, as_pairs
 from livepath_oracle.query.searcher import Searcher
 from livepath_oracle.query.view import UNLIMITED
 from tests.support.questions import check_questions
@@ -108,10 +110,11 @@ def test_a_watch_tells_of_a_vertex_that_comes_and_goes():
 
 
 def test_a_watch_skips_the_pairs_that_a_change_cannot_touch(monkeypatch):
-    oracle = oracle_of(nx.ladder_graph(400))
-    watch = oracle._engine.watch(*as_pairs(range(390), range(5, 395)))
+    edges = as_edges(*np.array(nx.ladder_graph(400).edges).T, None)
+    engine = Engine(build_snapshot(edges, directed=False, road_labels=False), None)
+    watch = engine.watch(*as_pairs(range(390), range(5, 395)))
     watch.poll()
-    oracle.apply([100, 300], [101, 302], [False, True])
+    engine.apply(as_events([100, 300], [101, 302], [False, True], None, weighted=False), None)
     asked, answer_all = [], Searcher.answer_all
 
     def counting(searcher, questions, *rest):

@@ -11,6 +11,7 @@ from livepath_daemon.backup.make import make_backup
 from livepath_daemon.backup.places import place_at
 from livepath_daemon.backup.restore import restore_backup
 from livepath_oracle import Oracle
+from livepath_oracle.answers import Step
 from livepath_oracle.store.series import FORMAT
 from tests.support.format_fixture import (
     ARCHIVES,
@@ -19,12 +20,14 @@ from tests.support.format_fixture import (
     IN_LOG_ONLY,
     KINDS,
     MODEL,
+    ROADS,
     TIMED,
     TIMED_IN_GENERATION,
     messages,
 )
 from tests.support.plain_graph import PlainGraph
 from tests.support.replicas import apply_events, assert_same_graph, insert, running
+from tests.support.roads import Roads
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -98,3 +101,15 @@ def test_a_backup_of_the_first_format_is_still_restored(tmp_path):
             )
 
     asyncio.run(scenario())
+
+
+def test_stored_road_labels_still_answer_and_take_repairs(tmp_path):
+    with tarfile.open(ARCHIVES / "roads.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    roads, oracle = Roads(*ROADS), Oracle.open(tmp_path / "roads")
+    for pair in [("v0", "v48"), ("v48", "new"), ("v8", "v9")]:
+        answers = oracle.matrix(roads.ids, roads.ids)
+        assert answers.distances.tolist() == roads.truth().tolist()
+        assert set(answers.steps.flat) == {Step.LABELS}
+        roads.edges[pair] = 0.25
+        oracle.apply(*zip(pair), [True], [0.25])

@@ -3,6 +3,7 @@
     python -m tests.support.format_fixture
 
 writes the archive of the current format. Run it when FORMAT rises, and keep the older archives.
+roads.tar.xz is a saved oracle with road labels, which `make_roads` writes if it is missing.
 """
 
 import asyncio
@@ -12,10 +13,14 @@ import tempfile
 from pathlib import Path
 
 from livepath.v1.livepath_pb2 import OP_DELETE, OP_INSERT, OP_TICK, EdgeEvent
+from livepath_oracle.engine.snapshot import build_snapshot
+from livepath_oracle.graph.columns import as_edges
 from livepath_oracle.graph.edge_model import EdgeModel
+from livepath_oracle.store import Store
 from livepath_oracle.store.series import FORMAT
 from tests.support.plain_graph import Event
 from tests.support.replicas import delete, insert, running
+from tests.support.roads import Roads
 
 ARCHIVES = Path(__file__).parents[1] / "daemon" / "formats"
 KINDS = {"plain": False, "directed-weighted": True}
@@ -26,6 +31,7 @@ FIRST = [insert(v, _NAMES[(at * at + 1) % 17], at % 5) for at, v in enumerate(_N
 FIRST += [insert(v, _NAMES[at - 1], 0.5 + at) for at, v in enumerate(_NAMES)]
 IN_GENERATION = [insert("leaf", 3, 2), delete(1, 0), insert(2, 1, 7)]
 IN_LOG_ONLY = [insert("late", "ada", 1), delete("ada", 11), insert("leaf", "bo", 0)]
+ROADS = 7, True, True
 
 
 # The one folder of format 2 is directed and weighted, and begins empty.
@@ -58,6 +64,13 @@ async def make_folder(data):
         await replica.write(messages(TIMED[TIMED_IN_GENERATION:]))
 
 
+def make_roads(folder):
+    roads = Roads(*ROADS)
+    edges = as_edges(*roads.columns())
+    with Store(folder) as store:
+        store.publish(build_snapshot(edges, directed=True, road_labels=True), {})
+
+
 def anonymous(entry):
     return entry.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
 
@@ -70,3 +83,7 @@ if __name__ == "__main__":
             asyncio.run(make_folder(Path(scratch, "timed")))
             archive.add(Path(scratch, "timed"), "timed", filter=anonymous)
         shutil.copyfile(draft, ARCHIVES / f"{FORMAT}.tar.xz")
+        if not (ARCHIVES / "roads.tar.xz").exists():
+            make_roads(Path(scratch, "roads"))
+            with tarfile.open(ARCHIVES / "roads.tar.xz", "w:xz") as archive:
+                archive.add(Path(scratch, "roads"), "roads", filter=anonymous)

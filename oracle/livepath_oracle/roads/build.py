@@ -10,6 +10,7 @@ from livepath_oracle.graph.lists import Lists, all_entries, slots
 from livepath_oracle.graph.sorting import Arcs, sorted_lists
 from livepath_oracle.kernels.compiling import lean_kernel
 from livepath_oracle.kernels.instructions import as_int64
+from livepath_oracle.memory import budget
 from livepath_oracle.memory.arrays import Int64Array, Uint32Array, allocate, new_scalars
 from livepath_oracle.roads.hierarchy import BLOCK, ON, ROADS_SCALARS, SPARE_RANKS, Roads
 from livepath_oracle.roads.ranking import rank_vertices
@@ -18,7 +19,7 @@ from livepath_oracle.roads.repair import new_upkeep, repair_roads
 # With longer labels on average, as in a large grid, a repair costs more than many searches.
 _MOST_MEAN_COLUMNS = 512
 _STEPS_PER_CALL = 20_000_000
-_LEAST_BYTES_PER_ARC = 100  # hardly any labels are smaller, and their build takes no more
+_WORK_BYTES_PER_ARC = 100  # for the temporaries of a build. Hardly any labels are smaller.
 _BYTES_PER_RANK = 64
 _TOO_LARGE = "they do not fit the memory budget"
 
@@ -36,7 +37,8 @@ def build_roads(
     Raises UnfitError if the graph has no small separators, or the labels would not fit.
     """
     sides = 1 + graph.directed
-    if not fits(_LEAST_BYTES_PER_ARC * sides * int(graph.arcs.used[0])):
+    work_bytes = _WORK_BYTES_PER_ARC * int(graph.arcs.used[0])
+    if work_bytes > budget.current.work_bytes or not fits(work_bytes):
         raise UnfitError(_TOO_LARGE)
     rows, heads, _ = all_entries(graph.arcs)
     tails = rows >> graph.directed

@@ -116,15 +116,15 @@ class LiveGraph:
         whole_bytes = written if self.has_road_labels else max(sizes.written, written)
         self.whole_budget_bytes = least_budget_in_memory(whole_bytes)
         self.rebuild_at = math.inf  # by time.monotonic: when it is to get the road labels it lacks
-        self.has_lists_by_weight = len(self.view.by_weight.span) > 0  # they may be switched off
-        is_replaced = self.has_road_labels or self.has_lists_by_weight
         # It may have been built under another budget than today's.
-        affords_sketches = plan_for(sizes).sketches and not is_replaced
+        if not (affords_index := plan_for(sizes).sketches):
+            self.view = self.view._replace(by_weight=_NO_LISTS)
+        self.has_lists_by_weight = len(self.view.by_weight.span) > 0  # until the index is off
+        affords_sketches = affords_index and not (self.has_road_labels or self.has_lists_by_weight)
         self.sketched: bool = snapshot.facts["sketches"] and affords_sketches
         self._lacks_sketches = affords_sketches and not self.sketched
         if not self.sketched:
             self.upkeep = self.upkeep._replace(inverses=empty_lists(np.zeros(0, np.uint32)))
-            self.view = self.view._replace(by_weight=no_lists())
         self.indexed = True  # False once a slice has gone unrepaired
         self.version = next(_VERSIONS)
         self._recent: deque[tuple[int, Changes]] = deque(maxlen=_RECENT_SLICES)

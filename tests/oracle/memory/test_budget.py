@@ -187,9 +187,11 @@ def test_repair_never_writes_to_the_generation(tight, store, tmp_path):
     assert {path: path.read_bytes() for path in before} == before
 
 
-def test_sketches_that_were_built_under_a_larger_budget_are_left_out(give, store):
-    graph = Stored(store, weighted=True)
-    assert graph.engine.stats().sketched
+@pytest.mark.parametrize("weighted", [False, True])
+def test_sketches_that_were_built_under_a_larger_budget_are_left_out(give, store, weighted):
+    graph = Stored(store, weighted=weighted)
+    stats = graph.engine.stats()
+    assert (stats.sketched, stats.has_lists_by_weight) == (not weighted, weighted)
     give(0)
     graph.engine = Engine(store.newest().snapshot, None)
     stats = graph.engine.stats()

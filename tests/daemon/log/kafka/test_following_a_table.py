@@ -13,6 +13,7 @@ from livepath_daemon.settings import FieldMapping
 from livepath_oracle.answers import Mode
 from livepath_oracle.errors import StoreError
 from tests.support.changes import COLUMNS, change, row
+from tests.support.cycles import cycle_settings, read_until
 from tests.support.daemon import Daemon
 from tests.support.replicas import assert_same_graph, insert, running
 from tests.support.topics import Topic
@@ -99,6 +100,23 @@ def test_a_daemon_follows_a_large_truncate_and_refuses_writes(ordered, tmp_path)
             daemon.client.insert(5, 6)
         assert refusal.value.reason == "writes-refused"
     assert len(ordered.consume()[0]) == 2001
+
+
+def test_no_cycle_passes_a_truncate_and_a_new_topic_s_offsets_are_judged_anew(ordered, tmp_path):
+    there, back = change("c", None, row(1, 2)), change("c", None, row(2, 1))
+
+    async def offsets(**more):
+        settings = {"directed": True, "cycles": cycle_settings(), **more}
+        async with following(tmp_path, ordered, **settings) as replica:
+            responses = read_until(replica.cycles, {}, (await replica.rebuild())[1])
+            return [cycle.offset async for response in responses for cycle in response.cycles]
+
+    ordered.produce([there, back, change("t"), change("t"), back, change("t"), there, back])
+    assert asyncio.run(offsets()) == [1, 7]
+    ordered.delete()
+    ordered.create(1)
+    ordered.produce([change("t"), there, back])
+    assert asyncio.run(offsets(accept_log_loss=True)) == [2]
 
 
 def test_a_truncate_among_several_partitions_stops_it_until_that_is_accepted(topic, tmp_path):

@@ -17,6 +17,7 @@ from benchmarks import (
     queries,
     questions,
     rivals,
+    roads,
     serving,
     treemap,
     updates,
@@ -33,6 +34,7 @@ PARTS = (
     "updates",
     "questions",
     "options",
+    "roads",
     "start",
     "loading",
     "growth",
@@ -76,6 +78,8 @@ def main() -> None:
         questions.run(cases[0], report)
     if "options" in arguments.only:
         options.run(cases, report)
+    if "roads" in arguments.only:
+        roads.run(cases, arguments.graphs and arguments.graphs.parent / "roads", report)
     if "treemap" in arguments.only:
         treemap.run(cases, report)
     if "oracles" in arguments.only:

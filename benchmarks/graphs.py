@@ -23,6 +23,9 @@ _KNOWN = {
 }
 _BASELINE_SECONDS = 0.5
 _LEAST_PAIRS, _MOST_PAIRS = 300, 200_000
+_TOWN_SIDE, _VERTICES_A_JUNCTION = 16, 3.14
+# For each street of a town, the chance that it goes on to the next town.
+_WAYS_OUT_OF_TOWN = np.bincount([4, 11], [1, 0.4], _TOWN_SIDE)
 
 
 @dataclass
@@ -78,13 +81,32 @@ def from_folder(folder: Path) -> list[Case]:
 
 
 def generated() -> list[Case]:
-    side, random = 250, np.random.default_rng(0)
-    grid = np.arange(side * side).reshape(side, side)
-    streets = np.r_[
-        np.c_[grid[:, 1:].ravel(), grid[:, :-1].ravel()], np.c_[grid[1:].ravel(), grid[:-1].ravel()]
-    ]
-    roads = np.c_[streets, random.integers(10, 100, len(streets))]
-    return [generated_social(1_000_000), Case("generated roads", roads, False, False, True)]
+    return [generated_social(1_000_000), generated_map(65_000)]
+
+
+def generated_map(vertices: int) -> Case:
+    """Return a square of towns with about so many vertices, each with a road or two to the next.
+
+    A town is a grid of streets with gaps. Its bends and dead ends are about as common as bay's.
+    """
+    random = np.random.default_rng(0)
+    side = _TOWN_SIDE * round((vertices / _VERTICES_A_JUNCTION) ** 0.5 / _TOWN_SIDE)
+    grid, (along, across) = np.arange(side * side).reshape(side, side), np.ogrid[:side, 1:side]
+    chances = np.where(across % _TOWN_SIDE, 0.9, _WAYS_OUT_OF_TOWN[along % _TOWN_SIDE])
+    lines = []
+    for way in (grid, grid.T):
+        is_there = random.random(chances.shape) < chances
+        lines.append(np.c_[way[:, :-1][is_there], way[:, 1:][is_there]])
+    roads, count = np.concatenate(lines), grid.size
+    for _ in range(2):
+        bent = np.flatnonzero(random.random(len(roads)) < 0.34)
+        bends = count + np.arange(len(bent))
+        roads, count = np.r_[roads, np.c_[bends, roads[bent, 1]]], count + len(bent)
+        roads[bent, 1] = bends
+    dead_ends = count + np.arange(count // 3)
+    roads = np.r_[roads, np.c_[random.integers(dead_ends), dead_ends]]
+    rows = np.c_[roads, random.integers(10, 100, len(roads))]
+    return Case("generated roads", rows, False, False, True)
 
 
 def generated_social(edges: int) -> Case:

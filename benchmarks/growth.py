@@ -36,10 +36,10 @@ class Costs(NamedTuple):
 def measure(edges: int) -> Costs:
     warm_up(Kind())
     generated_social(1000)
-    before = _peak_bytes()
+    before = peak_bytes()
     case = generated_social(edges)
     held = sum(case.build(case.rows)._engine.stats().size_bytes.values())
-    peak = _peak_bytes() - before
+    peak = peak_bytes() - before
     build, opened = build_and_open_seconds(case)
     changes = churn(case, _EVENTS)
     engine, event = apply_churn(case, changes)
@@ -108,7 +108,7 @@ def _chain_and_random_seconds() -> tuple[float, float]:
     return max(seconds(ids[:-1], ids[1:]) for ids in (old, new)), seconds(*at_random)
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     if sys.platform == "linux":  # there ru_maxrss starts at the peak of the parent process
         with open("/proc/self/status") as status:
             return 1024 * next(int(line.split()[1]) for line in status if "VmHWM" in line)

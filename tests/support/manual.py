@@ -18,7 +18,7 @@ README = ROOT / "README.md"
 PAGES = [README, *sorted(DOCS.glob("*.md")), *sorted(ROOT.glob("[a-z]*/README.md"))]
 
 _HTTP_ADDRESS = "127.0.0.1:7435"
-_NEEDS_ANOTHER_MACHINE = r"\b(docker|kubectl|sudo) "
+_NEEDS_ANOTHER_MACHINE = r"\b(docker|kubectl|sudo) |import osmnx"
 _NEEDS_GIVEN_RECORDS = r"\$ livepath check --kafka"  # the tests of `check` produce them
 
 

@@ -59,7 +59,7 @@ class Stream(NamedTuple):
 
 def streams(cases: list[Case], transfers: Path | None) -> list[Stream]:
     """Return churn on a directed graph, and the payments if their file is there."""
-    case = next((case for case in cases if case.directed), None)
+    case = max((c for c in cases if c.directed), key=lambda c: len(c.rows), default=None)
     case = case or next(Case(f"{c.name}, directed", c.rows, True, True) for c in cases if c.social)
     changes = churn(case)
     first, rows = (edges[:, :2].astype(np.int64) for edges in (changes.before, changes.events))

@@ -17,7 +17,7 @@ from livepath_oracle.graph.columns import as_edges, as_events, as_pairs
 
 SLICE_EVENTS = 1000
 INDEX_PARTS = ("depths", "sketches", "inverses")
-_PARTS = ("ids", "graph", *INDEX_PARTS, "labels")
+_PARTS = ("ids", "graph", *INDEX_PARTS, "labels", "roads")
 
 
 class Churned(NamedTuple):
@@ -44,9 +44,26 @@ def apply_churn(case: Case, changes: Churn, *, sketched: bool = True) -> tuple[E
     return engine, timed(work).seconds / len(sources)
 
 
+def _apply_with_rebuilds(case: Case, changes: Churn) -> tuple[Engine[None], float]:
+    """As `apply_churn`, in an Oracle: road labels need rebuilds for so many new roads."""
+    oracle, (sources, targets, weights) = case.build(changes.before), columns(changes.events)
+
+    def work() -> None:
+        for begin in range(0, len(sources), SLICE_EVENTS):
+            some = slice(begin, begin + SLICE_EVENTS)
+            lengths = None if weights is None else weights[some]
+            oracle.apply(sources[some], targets[some], changes.inserts[some], lengths)
+
+    return oracle._engine, timed(work).seconds / len(sources)
+
+
+def _has_road_labels(case: Case) -> bool:
+    return case.oracle._engine.stats().has_road_labels
+
+
 def measure(case: Case) -> Churned:
-    changes = churn(case)
-    engine, event_seconds = apply_churn(case, changes)
+    changes, apply = churn(case), _apply_with_rebuilds if _has_road_labels(case) else apply_churn
+    engine, event_seconds = apply(case, changes)
     fresh = Engine(build_snapshot(as_edges(*columns(changes.after)), directed=case.directed), None)
     graph = baseline.from_rows(changes.after, case.directed)
     pairs = baseline.random_pairs(graph, case.pair_count)
@@ -74,8 +91,12 @@ def run(cases: list[Case], report: Report) -> None:
             for case, (event, base, churned, fresh, off) in zip(cases, found, strict=True)
         ),
     )
-    worst = max(one.churned_seconds / one.fresh_seconds for one in found)
-    report.target("EXACT after 10% churn", "1.3x fresh", f"at most {figure(worst)}x", worst <= 1.3)
+    slowdowns: dict[str, list[float]] = {}
+    for case, one in zip(cases, found, strict=True):
+        what = "EXACT after 10% churn" + ", road maps" * _has_road_labels(case)
+        slowdowns.setdefault(what, []).append(one.churned_seconds / one.fresh_seconds)
+    for what, times in slowdowns.items():
+        report.target(what, "1.3x fresh", f"at most {figure(max(times))}x", max(times) <= 1.3)
     cost = found[0].event_seconds / found[0].baseline_seconds
     report.target(f"An update, {cases[0].name}", "under 1 baseline query", figure(cost), cost < 1)
 
@@ -99,7 +120,7 @@ def _sizes(case: Case) -> Iterator[str]:
     yield case.name
     yield from map(figure, build_and_open_seconds(case))
     sizes = _bytes_a_vertex(case.oracle)
-    yield from (f"{sizes[part]:.0f}" for part in _PARTS)
+    yield from (f"{sizes.get(part, 0):.0f}" for part in _PARTS)
 
 
 def _bytes_a_vertex(oracle: Oracle) -> dict[str, float]:

@@ -1,6 +1,10 @@
-"""Small worlds with weights, and what the sketches give each kind of query."""
+"""Small worlds with weights, and what the sketches give each kind of query.
+
+The times of queries are the processor's, since FAST and EXACT differ by less than a busy clock.
+"""
 
 import functools
+import time
 from collections.abc import Callable, Iterator
 from statistics import geometric_mean, mean
 from typing import NamedTuple
@@ -94,7 +98,8 @@ def _measure(case: Case) -> Speeds:
             "dijkstra": lambda: bare.answers(*ids, Mode.EXACT)[0],
             "exact": lambda: whole.answers(*ids, Mode.EXACT)[0],
             "fast": lambda: whole.answers(*ids, Mode.FAST)[0],
-        }
+        },
+        time.thread_time,
     )
     truth = times["baseline"].result
     for name in ("dijkstra", "exact"):
@@ -138,7 +143,8 @@ def _worth_of_index(case: Case) -> Iterator[str]:
         (paths, len(few)),
     ]
     for work, count in works:
-        times = side_by_side({str(at): functools.partial(work, engines[at]) for at in range(2)})
+        rivals = {str(at): functools.partial(work, engine) for at, engine in enumerate(engines)}
+        times = side_by_side(rivals, time.thread_time)
         yield " and ".join(micros(one.seconds / count) for one in times.values())
     yield " and ".join(figure(one.result) for one in times.values())
     changes = churn(case, _EVENTS)

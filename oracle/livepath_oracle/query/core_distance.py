@@ -102,10 +102,8 @@ def _close_by_hops(
 def _close_by_lengths(
     view: View, scratch: Scratch, source: int, target: int, bound: float, mode: int
 ) -> tuple[float, float]:
-    most, scratch.reach[source, FORWARD] = (
-        FAST_ARCS_BY_LENGTH if mode == Mode.FAST else UNLIMITED,
-        0,
-    )
+    most = FAST_ARCS_BY_LENGTH if mode == Mode.FAST else UNLIMITED
+    scratch.reach[source, FORWARD] = 0
     return search_lightest_first(view, scratch, source, as_int64(1), target, bound, most)
 
 

@@ -22,7 +22,7 @@ def draw(found: dict[str, dict[str, Result]], path: Path) -> None:
         axes.scatter(speedups, places, color=color, marker=marker, label=mode.upper())
         for result, place in zip(results, places, strict=True):
             text = (
-                f"{result.speedup:.1f}x" if mode == "exact" else f"{result.exact_share:.0%} exact"
+                f"{result.speedup:.1f}x" if mode == "exact" else f"{result.exact_share:.1%} exact"
             )
             axes.text(result.speedup * 1.12, place, text, color=color, size=8, va="center")
     axes.axvline(1, color="black", linewidth=0.8)
@@ -32,7 +32,7 @@ def draw(found: dict[str, dict[str, Result]], path: Path) -> None:
     axes.invert_yaxis()
     axes.grid(axis="x", alpha=0.3)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(loc="upper right")
+    figure.legend(loc="outside upper center", ncols=len(MODES))
     figure.savefig(
         path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else None
     )

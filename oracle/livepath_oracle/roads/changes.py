@@ -7,7 +7,7 @@ When the spare ranks run out, the labels are off until the next rebuild.
 
 import numpy as np
 
-from livepath_oracle.graph.adjacency import Graph, row_of
+from livepath_oracle.graph.adjacency import Graph, edge_weight, row_of
 from livepath_oracle.graph.lists import SIZE, find, has_room, put, room_for, slots
 from livepath_oracle.graph.mutate import Changes
 from livepath_oracle.kernels.compiling import inner, lean_kernel
@@ -79,6 +79,8 @@ def _add_road(graph: Graph, roads: Roads, upkeep: RoadUpkeep, source: int, targe
     one, other = as_int64(roads.rank[source]), as_int64(roads.rank[target])
     if find(roads.heads, max(one, other), min(one, other)) >= 0:
         return True
+    for vertex in (source, target):
+        _drop_former_neighbours(graph, roads, upkeep, vertex)
     exits = _labelled_above(roads, one), _labelled_above(roads, other)
     if min(exits) < 0:
         return False
@@ -98,6 +100,24 @@ def _add_road(graph: Graph, roads: Roads, upkeep: RoadUpkeep, source: int, targe
             if rank != NO_RANK and not _connect(roads, upkeep, rank, top):
                 return False
     return True
+
+
+@inner
+def _drop_former_neighbours(graph: Graph, roads: Roads, upkeep: RoadUpkeep, vertex: int) -> None:
+    """Free a low vertex that is nobody's head, such as a vehicle, from the places that it left."""
+    rank = as_int64(roads.rank[vertex])
+    if is_labelled(roads, rank) or upkeep.lows.span[rank, SIZE]:
+        return
+    first, last = slots(roads.heads, rank)
+    for slot in range(last - 1, first - 1, -1):
+        head = as_int64(roads.heads.items[slot])
+        other = as_int64(roads.vertex[head])
+        mark(upkeep.stale_ranks, head)
+        weight = min(edge_weight(graph, vertex, other), edge_weight(graph, other, vertex))
+        if weight == np.inf or roads.rank[other] != head:
+            put(roads.heads, rank, head, np.inf)
+            put(upkeep.lows, head, rank, np.inf)
+    _forget_lengths(roads, upkeep, rank)
 
 
 @inner
@@ -142,9 +162,15 @@ def _add_shortcut(roads: Roads, upkeep: RoadUpkeep, low: int, head: int) -> bool
         return False
     put(roads.heads, low, head, 1.0)
     put(upkeep.lows, head, low, 1.0)
-    first, last = slots(roads.heads, low)
-    for slot in range(first, last):  # these have moved, and the repair takes each for changed
+    _forget_lengths(roads, upkeep, low)
+    return True
+
+
+@inner
+def _forget_lengths(roads: Roads, upkeep: RoadUpkeep, rank: int) -> None:
+    """A rank's shortcuts have moved in their list. The repair is to take each for changed."""
+    first, last = slots(roads.heads, rank)
+    for slot in range(first, last):
         for side in range(roads.lengths.shape[1]):
             roads.lengths[slot, side] = np.nan
-    mark(upkeep.stale_ranks, low)
-    return True
+    mark(upkeep.stale_ranks, rank)

@@ -306,6 +306,18 @@ class RoadHistory(History):
     def new_roads(self, seed, count):
         self.change(seed, count, 0)
 
+    @rule(seed=SEEDS)
+    def a_vehicle_moves(self, seed):
+        self.random.seed(seed)
+        left = [(*edge, False, 0) for edge in self.truth.edges if self.ids[-1] in edge]
+        stops = [
+            (self.ids[-1], stop, True, self.weight()) for stop in self.random.sample(self.ids, 2)
+        ]
+        events = (
+            left[self.random.random() < 0.3 :] + stops + [(*stops[0][1::-1], True, self.weight())]
+        )
+        self.apply(self.random.sample(events, len(events)), True)
+
     @rule(seed=SEEDS, steps=st.integers(0, 3000))
     def a_repair_in_steps(self, seed, steps):
         """Later slices come while the labels are half repaired."""

@@ -128,6 +128,20 @@ def test_new_roads_take_spare_ranks_and_a_rebuild_comes_before_those_run_out():
     assert (tops[-1], tops[-2] < BLOCK) == (SPARE_RANKS, True)
 
 
+def test_vehicles_that_move_from_junction_to_junction_take_no_spare_ranks():
+    roads, random = Roads(SIDE, directed=True, weighted=True), np.random.default_rng(4)
+    oracle, vans = oracle_of(roads), [f"van{number}" for number in range(60)]
+    for _ in range(4):
+        oracle.remove_vertices(vans)
+        roads.edges = {pair: w for pair, w in roads.edges.items() if not set(pair) & set(vans)}
+        stops = [(van, f"v{random.integers(SIDE**2)}") for van in vans]
+        build_roads(oracle, roads, stops + [stop[::-1] for stop in stops[::2]])
+        check_invariants(oracle._engine._live)
+        assert_exact(oracle, roads)
+    assert oracle._engine._live.view.roads.scalars["top"] == SPARE_RANKS
+    assert oracle._engine.stats().buffered_events == 7 * 90
+
+
 @pytest.mark.parametrize("kind", ["far", "chain"])
 def test_more_new_roads_than_they_can_follow_switch_them_off_until_a_rebuild(kind):
     roads = Roads(SIDE, directed=True, weighted=True)

@@ -75,7 +75,7 @@ class Wire(asyncio.Transport):
 
 class Fuzzer:
     def __init__(self, graph, endpoint):
-        self.graph, self.server = graph, endpoint._transport
+        self.graph, self.server = graph, endpoint._grpc
         self.answers = 0
 
     async def run(self, seed):

@@ -21,7 +21,7 @@ def watching(daemon, *flags):
 
 def test_watch_shows_rate_lag_buffer_and_index_and_outlasts_a_restart(tmp_path):
     with Daemon(tmp_path) as daemon:
-        daemon.client.write(("insert", i, i + 1) for i in range(500))
+        daemon.client.write(("insert", i // 3, i + 1) for i in range(500))
         daemon.client.rebuild()
         with watching(daemon) as text, watching(daemon, "--json") as as_json:
             heading, row = (text.stdout.readline().split(maxsplit=6) for _ in range(2))

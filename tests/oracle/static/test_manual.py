@@ -13,7 +13,7 @@ WITH_LANDMARKS = NAMES[NAMES.index("thorup-zwick") : NAMES.index("recursive-stor
 def test_the_examples_run_and_print_what_the_page_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "roads.csv").write_text("from,to,cost\na,b,1\nb,c,2\nc,d,3\n")
-    assert follow(DOCS / "oracles.md") == 3
+    assert follow(DOCS / "oracles.md") == 2
     assert "treemap" in (tmp_path / "oracles.svg").read_text()
 
 

@@ -89,7 +89,6 @@ class Gauges(Collector):
         lag = math.nan if status.lag is None else status.lag
         clock_seconds = math.nan if stats.clock_ms is None else stats.clock_ms / 1000
         static_on = bool(status.static_oracle and not status.static_off)
-        labels_on = stats.has_road_labels and not stats.why_no_road_labels
         for name, meaning, value in (
             ("vertices", "Vertices in the graph.", status.vertices),
             ("edges", "Edges in the graph.", status.edges),
@@ -101,7 +100,7 @@ class Gauges(Collector):
             ("trees", "Trees in the index.", stats.trees),
             ("trees_off", "Trees that are switched off.", stats.trees_off),
             ("sketches_off", "Sketches that are switched off.", stats.sketches_off),
-            ("road_labels_on", "1 while road labels answer.", labels_on),
+            ("road_labels_on", "1 while road labels answer.", stats.road_labels_answer),
             ("static_on", "1 while the oracle of --static answers.", static_on),
             ("index_on_disk", "1 while the graph is served from files.", stats.on_disk),
             ("memory_budget_bytes", "The bound on anonymous memory.", budget.current.limit_bytes),

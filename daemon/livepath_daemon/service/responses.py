@@ -124,7 +124,7 @@ def status(status: Status, model: EdgeModel) -> bytes:
         sketches_off=status.stats.sketches_off,
         static_oracle=status.static_oracle,
         static_off=status.static_off,
-        road_labels=status.stats.has_road_labels and not status.stats.why_no_road_labels,
+        road_labels=status.stats.road_labels_answer,
         road_labels_off=status.stats.why_no_road_labels,
         embedded_log=status.embedded_log,
         typed=model.typed,

@@ -55,6 +55,11 @@ class Stats(NamedTuple, Generic[State]):
     types: tuple[str, ...] = ()  # those that edges have now, sorted; at most MAX_LISTED_TYPES
     clock_ms: int | None = None  # None without a window, or before any event has had a time
 
+    @property
+    def road_labels_answer(self) -> bool:
+        """Whether the graph has road labels, and they are on."""
+        return self.has_road_labels and not self.why_no_road_labels
+
 
 class Engine(QueryEngine[State]):
     def __init__(
@@ -234,6 +239,8 @@ class Engine(QueryEngine[State]):
             if is_outgrown:
                 self._roadworks.charge(time.monotonic() - began)
             snapshot = persist(snapshot, state)
+            if progress:
+                progress("applying the events that came meanwhile", 0, 0)
             live = self._live_graph_of(snapshot, take_over=True)
             del snapshot
             self._catch_up_and_swap(live, journal, covered, cancellation or Cancellation())

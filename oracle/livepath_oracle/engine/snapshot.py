@@ -52,10 +52,12 @@ def build_snapshot(
 ) -> Snapshot:
     """Return the graph of these edges with a new index. Raises StoppedError if cancelled.
 
-    Unless `sketched`, the index is only the trees. A small world with weights gets lists by weight
-    in place of sketches, unless `by_weight` is False.
-    `road_labels` says whether to try those; None tries them if the graph looks like a map.
-    One that `was_map_like` has to change a lot before it no longer does.
+    Road labels are tried if `road_labels` is True, or if it is None and the graph looks like a map.
+    A graph that `was_map_like` has to change a lot before it no longer does.
+
+    Without those labels it gets trees, and if `sketched`, sketches too. A small world with weights
+    gets lists by weight in place of sketches, unless `by_weight` is False.
+
     With a window, the clock is the latest of `clock_ms` and the edges' times.
     """
 

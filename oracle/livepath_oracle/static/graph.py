@@ -89,20 +89,15 @@ def graph_from_file(
     return static_graph(file.edges, directed=bool(directed))
 
 
-def static_graph(edges: EdgeList, *, directed: bool, names: Names | None = None) -> StaticGraph:
-    """Return the graph of these edges, in which every id keeps its index.
-
-    Pass `names` if a table of these ids exists already.
-    """
-    if names is None:
-        names = names_of(edges.ids)
+def static_graph(edges: EdgeList, *, directed: bool) -> StaticGraph:
+    """Return the graph of these edges, in which every id keeps its index."""
     listed = len(edges.ids.values), edges.weights
     onward, back = (edges.sources, edges.targets), (edges.targets, edges.sources)
     if directed:
         forward, backward = sorted_arcs(*listed, onward), sorted_arcs(*listed, back)
     else:
         forward = backward = sorted_arcs(*listed, onward, back)
-    return StaticGraph(names, forward, backward, directed, edges.weights is not None)
+    return StaticGraph(names_of(edges.ids), forward, backward, directed, edges.weights is not None)
 
 
 def sorted_arcs(count: int, weights: FloatArray | None, *ends: tuple[AnyArray, AnyArray]) -> Arcs:

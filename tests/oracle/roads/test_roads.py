@@ -29,8 +29,7 @@ def oracle_of(roads):
 
 
 def is_labelled(oracle):
-    stats = oracle._engine.stats()
-    return stats.has_road_labels and not stats.why_no_road_labels
+    return oracle._engine.stats().road_labels_answer
 
 
 def assert_exact(oracle, roads, step=Step.LABELS):

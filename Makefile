@@ -31,11 +31,11 @@ quick-daemon: .venv/dev
 
 # Three parts at once, as two of them often wait. The kernels come first, or each would compile them.
 test: .venv/dev
-	$(MAKE) --no-print-directory --jobs=3 --output-sync lint kernels-False kernels-True
+	$(MAKE) --no-print-directory --jobs=3 --output-sync lint kernels-hops kernels-lengths
 	$(MAKE) --no-print-directory --jobs=3 --output-sync --keep-going test-oracle test-kafka test-others
 
 kernels-%: .venv/dev
-	$(BIN)/python -c 'from livepath_oracle.engine.warm_up import Kind, warm_up; warm_up(Kind(weighted=$*))'
+	$(BIN)/python -m tests.support.kernels $*
 
 # Kernels check no bounds, so the stateful test runs once more with numba checking them.
 test-oracle: .venv/dev

@@ -24,6 +24,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, registry
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
 from livepath_oracle.kernels.pipeline import KernelCompiler, PartCompiler, PartDispatcher
@@ -148,8 +149,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Storage
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own would first import all that only its compiler needs, for half a second."""
+        rtsys.initialize(context)
         try:
-            found = super().load_overload(signature, context)
+            found = self._load_overload(signature, context)
         except Exception:  # numba syncs no file, so a loss of power can leave one cut short
             with contextlib.suppress(OSError):
                 self.flush()

@@ -43,7 +43,7 @@ def detour(
     behind = 0.0
     for at in range(fork):
         behind += edge_weight(view.graph, route[at], route[at + 1])
-    direct = np.inf if target in banned else edge_weight(view.graph, spur, target)
+    direct = np.inf if _is_among(banned, target) else edge_weight(view.graph, spur, target)
     for vertex in route[: fork + 1]:
         scratch.seen_by[vertex] = BARRED
     scratch.seen_by[target], seeds = 0, as_int64(0)
@@ -51,7 +51,7 @@ def detour(
     rest = min(direct, bound - behind)
     for slot in range(begin, min(end, begin + most)):
         head, weight = as_int64(view.graph.arcs.items[slot]), weight_at(view.graph.arcs, slot)
-        if head == target or scratch.seen_by[head] or head in banned:
+        if head == target or scratch.seen_by[head] or _is_among(banned, head):
             continue
         if weight + least_distance(view, scratch, head, target) < rest:
             scratch.seen[FORWARD, seeds], scratch.walk[seeds] = head, slot
@@ -68,6 +68,15 @@ def detour(
         return behind + trace(view, scratch, spur, target)
     scratch.path[0], scratch.path[1], scratch.scalars[0].path_size = spur, target, 2
     return behind + direct if behind + direct < bound else np.inf
+
+
+@inner
+def _is_among(vertices: Int64Array, vertex: int) -> bool:
+    """With `in`, numba would import SciPy's linear algebra whenever it loads the kernel."""
+    count = 0
+    for other in vertices:
+        count += other == vertex
+    return count > 0
 
 
 @inner

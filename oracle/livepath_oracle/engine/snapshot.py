@@ -18,7 +18,7 @@ from livepath_oracle.graph.names import Names
 from livepath_oracle.graph.table_building import assemble_with_table
 from livepath_oracle.memory.arrays import Progress, Snapshot
 from livepath_oracle.query.view import View
-from livepath_oracle.roads.build import UnfitError, build_roads
+from livepath_oracle.roads.build import NoRoadLabelsError, build_roads
 from livepath_oracle.roads.hierarchy import Roads, no_roads
 from livepath_oracle.roads.repair import RoadUpkeep, new_upkeep
 from livepath_oracle.sketches.build import build_sketches
@@ -91,7 +91,7 @@ def build_snapshot(
         fits, stage = partial(fits_beside, sizes(float_depths=False)), "labelling roads"
         try:
             roads, lows = build_roads(layout.graph, layout.core, fits, partial(report, stage))
-        except UnfitError as error:
+        except NoRoadLabelsError as error:
             facts["roads_unfit"] = str(error)
     if roads:
         trees, plan, labelled = no_trees(), Plan(sketches=False, interleaved=False), 0

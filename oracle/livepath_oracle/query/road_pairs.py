@@ -17,7 +17,7 @@ from livepath_oracle.roads.hierarchy import ON
 from livepath_oracle.roads.unpacking import unpack
 from livepath_oracle.trees.depths import ROUNDING_MARGIN, counts_hops, lower_bound, rounding_error
 
-_LOOKAHEAD = 3
+_LOOKAHEAD = 3  # five times this must stay within the 24 later pairs that pairs.py makes sure of
 
 
 @inner

@@ -24,7 +24,7 @@ _BYTES_PER_RANK = 64
 _TOO_LARGE = "they do not fit the memory budget"
 
 
-class UnfitError(Exception):
+class NoRoadLabelsError(Exception):
     """The graph gets no road labels. The message says why, as the end of a sentence."""
 
 
@@ -34,12 +34,12 @@ def build_roads(
     """Return the labels, and for each rank those that have it as a head.
 
     `fits` says whether so many bytes of them would. `report` is told the share that is done.
-    Raises UnfitError if the graph has no small separators, or the labels would not fit.
+    Raises NoRoadLabelsError if the graph has no small separators, or the labels would not fit.
     """
     sides = 1 + graph.directed
     work_bytes = _WORK_BYTES_PER_ARC * int(graph.arcs.used[0])
     if work_bytes > budget.current.work_bytes or not fits(work_bytes):
-        raise UnfitError(_TOO_LARGE)
+        raise NoRoadLabelsError(_TOO_LARGE)
     rows, heads, _ = all_entries(graph.arcs)
     tails = rows >> graph.directed
     tails, heads = tails[tails < core], heads[tails < core]
@@ -47,16 +47,16 @@ def build_roads(
         core, tails << 32 | heads, _MOST_MEAN_COLUMNS * core, lambda share: report(0.8 * share)
     )
     if not ranking:
-        raise UnfitError("the graph has no small separators")
+        raise NoRoadLabelsError("the graph has no small separators")
     rank, depths = ranking
     starts = np.append(0, np.cumsum((depths // BLOCK + 1).repeat(sides), dtype=np.int64))
     label_bytes, ranks = int(starts[-1]) * BLOCK * 8, SPARE_RANKS + core
     if not fits(label_bytes):
-        raise UnfitError(_TOO_LARGE)
+        raise NoRoadLabelsError(_TOO_LARGE)
     tails, heads = rank[tails], rank[heads]
     up, down = _shortcuts(ranks, tails[tails > heads], heads[tails > heads])
     if not fits(label_bytes + _BYTES_PER_RANK * ranks + len(up.items) * (8 + 12 * sides)):
-        raise UnfitError(_TOO_LARGE)
+        raise NoRoadLabelsError(_TOO_LARGE)
     vertex = allocate(ranks, np.uint32)
     vertex[rank] = np.arange(core)
     roads = Roads(

@@ -14,13 +14,14 @@ from livepath_oracle.graph.by_weight import check_by_weight
 from livepath_oracle.graph.columns import as_pairs
 from livepath_oracle.graph.names import check_names
 from livepath_oracle.graph.table_records import check_table
+from livepath_oracle.graph.transit import check_transit
 from livepath_oracle.query.view import check_scratch
 from livepath_oracle.roads.hierarchy import ON, check_roads
 from livepath_oracle.sketches.sketch import (
     check_inverses,
     check_sketches,
 )
-from livepath_oracle.trees.depths import check_depths, no_path
+from livepath_oracle.trees.depths import all_depths, check_depths, no_path
 from livepath_oracle.trees.labels import check_labels
 from livepath_oracle.trees.workspace import check_workspace
 
@@ -94,7 +95,7 @@ def check_path(truth, pair, answer):
 
 
 def check_invariants(live):
-    graph, trees, labels, sketches, by_weight, roads, _ = live.view
+    graph, trees, labels, sketches, by_weight, transit, roads, _ = live.view
     check_names(live.names)
     check_graph(graph, live.size)
     if live.table:
@@ -104,6 +105,7 @@ def check_invariants(live):
             check_roads(graph, roads)
         return
     check_by_weight(graph, by_weight)
+    check_transit(graph, transit)
     check_depths(graph, trees, live.size)
     check_labels(graph, labels)
     check_sketches(graph, sketches)
@@ -130,7 +132,8 @@ def check_index(engine, truth):
     core.remove_nodes_from(leaves)
     for side, way in enumerate((core, core.reverse()) if graph.directed else (core,)):
         rows = slice(side, None, 1 + graph.directed)
-        _check_depths(live.view.trees, live.view.trees.depth[rows], way)
+        depth = all_depths(live.view.trees, live.size << graph.directed)
+        _check_depths(live.view.trees, depth[rows], way)
         sketches = type(live.view.sketches)(*(array[rows] for array in live.view.sketches))
         assert not sketches.size[leaves].any()
         for owner in way:

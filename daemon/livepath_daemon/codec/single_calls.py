@@ -171,6 +171,7 @@ def _fetch_ahead(view: View, pairs: Int64Array, count: int) -> None:
                 anchor = graph.vertex[pairs[side, i], ANCHOR]
                 prefetch(view.trees.depth, row_of(graph, anchor, side))
                 prefetch(graph.arcs.span, row_of(graph, anchor, side))
+                prefetch(view.transit.lists.span, row_of(graph, anchor, side))
 
 
 @inner

@@ -20,13 +20,14 @@ class Sizes(NamedTuple):
     """The bytes of each part of a graph and its index."""
 
     graph_and_trees: int
-    sketches: int  # or the lists by weight that take their place
+    sketches: int
+    search_lists: int  # transit lists or lists by weight, which come and go with the sketches
     labels: int
 
     @property
     def written(self) -> int:
         """The bytes of the arrays that repair writes to."""
-        return self.graph_and_trees + self.sketches
+        return self.graph_and_trees + self.sketches + self.search_lists
 
     def with_table(self, table_bytes: int) -> "Sizes":
         """Return these sizes with a table of edges, which counts as part of the graph."""
@@ -44,10 +45,15 @@ def estimate_sizes(
 ) -> Sizes:
     """Estimate from measured graphs. Weighted and road-like graphs have `float_depths`."""
     rows = vertices << directed
-    sketches = rows * (540 if float_depths else 320)
+    sketches, lists = rows * 320, vertices * 5 + rows * 12 + edges * 8
+    if road_like:
+        sketches, lists = rows * 540, 0
+    elif weighted:
+        sketches, lists = 0, rows * 12 + edges * 27
     return Sizes(
         vertices * 76 + rows * (140 if float_depths else 76) + edges * (27 if weighted else 9),
-        rows * 12 + edges * 27 if weighted and not road_like else sketches,
+        sketches,
+        lists,
         0 if directed else vertices * (608 if float_depths else 208),
     )
 

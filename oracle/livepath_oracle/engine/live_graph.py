@@ -1,8 +1,8 @@
 """A graph with its index, to which slices of events are applied. Nothing here takes a lock.
 
 It takes the arrays of its snapshot that repair writes to, with a little room, and they grow where
-they lie. Those that do not fit the memory budget lie in scratch files. The page cache then buffers
-what events change, and the generation is never written.
+they lie. Those that do not fit the memory budget lie in scratch files, except for the depths, which
+stay in the generation and get a side table. The generation is never written.
 """
 
 import itertools
@@ -41,8 +41,8 @@ from livepath_oracle.graph.table_changes import (
     write,
 )
 from livepath_oracle.graph.table_records import copy_table, table_bytes, with_room
+from livepath_oracle.graph.transit import no_transit, repair_transit
 from livepath_oracle.kernels.instructions import LANES
-from livepath_oracle.memory import maps
 from livepath_oracle.memory.arrays import (
     SPARE_PART,
     AnyArray,
@@ -52,6 +52,7 @@ from livepath_oracle.memory.arrays import (
     Snapshot,
     blank,
     extended,
+    is_in_generation,
     is_on_disk,
     mapped,
     resized,
@@ -64,7 +65,6 @@ from livepath_oracle.roads.hierarchy import BEHIND, OFF, ON
 from livepath_oracle.roads.repair import repair_roads, road_bytes
 from livepath_oracle.sketches.repair import repair_sketches
 from livepath_oracle.sketches.sketch import sample_boundary
-from livepath_oracle.trees.depths import no_path
 from livepath_oracle.trees.labels import flag_stale_labels, is_interleaved
 from livepath_oracle.trees.repair import repair_depths
 from livepath_oracle.trees.workspace import empty_workspace
@@ -83,7 +83,8 @@ _RECENT_SLICES, _RECENT_CHANGES = 256, 512
 # An edge that has gone may leave its ids and its key. A rebuild is due once they outnumber the
 # edges by this many.
 _SPENT_EDGES = 4096
-_NO_LISTS = no_lists()  # made now, as the index must switch off even when memory has run out
+# Made now, as the index must switch off even when memory has run out.
+_NO_LISTS, _NO_TRANSIT = no_lists(), no_transit()
 _VERSIONS = itertools.count()  # no two states of any live graphs share one
 
 
@@ -118,7 +119,7 @@ class LiveGraph:
         self.rebuild_at = math.inf  # by time.monotonic: when it is to get the road labels it lacks
         # It may have been built under another budget than today's.
         if not (affords_index := plan_for(sizes).sketches):
-            self.view = self.view._replace(by_weight=_NO_LISTS)
+            self.view = self.view._replace(by_weight=_NO_LISTS, transit=_NO_TRANSIT)
         self.has_lists_by_weight = len(self.view.by_weight.span) > 0  # until the index is off
         affords_sketches = affords_index and not (self.has_road_labels or self.has_lists_by_weight)
         self.sketched: bool = snapshot.facts["sketches"] and affords_sketches
@@ -131,7 +132,11 @@ class LiveGraph:
         self._slices = np.zeros(1, np.int64)  # an array, so that the kernel can count
         self._settled_slices = 0  # those that the index and the version take account of
         self._set_up_size = self.size  # the indices that are set up
-        self._place(Placement(take_over=take_over), as_maps=mapped)
+        placement, (graph, trees, *_) = Placement(take_over=take_over), self.view
+        fits = mapped or placement.has_room(*graph.arcs, graph.vertex, trees.depth)
+        if not fits and is_in_generation(trees.depth):
+            self.view = self.view._replace(trees=trees.with_side_table())
+        self._place(placement, as_maps=mapped)
         if self.table:
             nothing = self._slice_for(as_events([], [], [], None, weighted=False))
             compile_settling(self.view.graph, self.table, nothing)
@@ -205,15 +210,16 @@ class LiveGraph:
         return None
 
     def copy_view(self, capacity: int, spare: float, resize: Resize = resized) -> View:
-        graph, trees, labels, sketches, by_weight, roads, road_like = self.view
+        graph, trees, labels, sketches, by_weight, transit, roads, road_like = self.view
         graph, rows = graph.copy(capacity, spare, resize), capacity << graph.directed
-        trees = trees.copy(rows, _switched_off if self.has_road_labels else resize)
+        trees = trees.copy(rows, spare, _switched_off if self.has_road_labels else resize)
         return View(
             graph,
             trees,
             labels.copy(trees.depth, resize),
             sketches.copy(rows, resize if self.sketched else _switched_off),
             by_weight.copy(rows, spare, resize) if len(by_weight.span) else _NO_LISTS,
+            transit.copy(capacity, rows, spare, resize) if len(transit.lists.span) else _NO_TRANSIT,
             roads.copy(capacity, spare, resize) if self.has_road_labels else roads,
             road_like,
         )
@@ -268,7 +274,7 @@ class LiveGraph:
 
     def size_bytes(self) -> dict[str, int]:
         """Return the bytes in use of each part. The labels are always on disk."""
-        graph, trees, labels, sketches, by_weight, roads, _ = self.view
+        graph, trees, labels, sketches, by_weight, transit, roads, _ = self.view
         share = self.size / len(graph.vertex)
 
         def by_vertex(*arrays: AnyArray) -> int:
@@ -285,7 +291,8 @@ class LiveGraph:
         )
         sizes = {
             "ids": 16 * self.size + self.names.ids.text.nbytes + self.names.table.nbytes,
-            "graph": by_vertex(graph.vertex) + of_lists(graph.arcs) + of_lists(by_weight),
+            "graph": by_vertex(graph.vertex, transit.stand_in, transit.has_stood_in)
+            + sum(map(of_lists, (graph.arcs, by_weight, transit.lists))),
             "depths": by_vertex(trees.depth[:, :lanes]) * (not self.has_road_labels)
             + labels.stale.nbytes,
             "sketches": by_vertex(*sketches, *flags) * self.sketched,
@@ -421,7 +428,7 @@ class LiveGraph:
             self.version = next(_VERSIONS)
 
     def _repair(self, changes: Changes, events: int) -> int:
-        graph, trees, labels, sketches, by_weight, *_ = self.view
+        graph, trees, labels, sketches, by_weight, transit, *_ = self.view
         scale = max(1, graph.edge_count / _EDGES_OF_A_SMALL_GRAPH)
         arcs = int(scale * ARCS_PER_SLICE) + ARCS_PER_EVENT * events
         repair_depths(graph, trees, self._workspace, changes, arcs)
@@ -430,6 +437,10 @@ class LiveGraph:
             repaired_lists = repair_by_weight(graph, by_weight, changes)
             if repaired_lists is not by_weight:
                 self.view = self.view._replace(by_weight=repaired_lists)
+        if len(transit.lists.span):
+            repaired_transit = repair_transit(graph, transit, changes)
+            if repaired_transit is not transit:
+                self.view = self.view._replace(transit=repaired_transit)
         if not self.sketched:
             return 0
         most = SKETCHES_PER_SLICE + SKETCHES_PER_EVENT * events
@@ -454,8 +465,8 @@ class LiveGraph:
         self.view.roads.scalars["state"][0] = OFF
         self.view.trees.scalars["live_lanes"][0] = 0
         self.view.labels.off[0] = -1
-        if len(self.view.by_weight.span):
-            self.view = self.view._replace(by_weight=_NO_LISTS)
+        if len(self.view.by_weight.span) or len(self.view.transit.lists.span):
+            self.view = self.view._replace(by_weight=_NO_LISTS, transit=_NO_TRANSIT)
         rows = self.size * self.sketched << self.view.graph.directed
         self.view.sketches.radius[:rows] = self.view.sketches.near[:rows] = 0
 
@@ -473,9 +484,11 @@ class LiveGraph:
         sketched = capacity * self.sketched
         upkeep = self.upkeep.copy(sketched, sketched << view.graph.directed, SPARE_PART, resize)
         road_upkeep = self._road_upkeep and self._road_upkeep.copy(capacity, SPARE_PART, resize)
-        workspace = empty_workspace(0 if road_upkeep else capacity)
-        for array in (workspace.lanes, workspace.heap.place):
-            maps.expect_scattered_writes(array)
+        workspace = empty_workspace(
+            0 if road_upkeep else capacity,
+            with_heap=view.trees.depth.dtype != np.uint8,
+            on_disk=is_on_disk(view.trees.depth) and resize is not mapped,
+        )
         parts = view, upkeep, table, road_upkeep, workspace
         self.view, self.upkeep, self.table, self._road_upkeep, self._workspace = parts
 
@@ -487,10 +500,10 @@ class LiveGraph:
 
     def _set_up_vertices(self, begin: int, end: int) -> None:
         """Set up new indices as vertices of the core that have no edge yet."""
-        graph, depth = self.view.graph, self.view.trees.depth
+        graph = self.view.graph
         graph.vertex[begin:end, ANCHOR] = np.arange(begin, end)
         if not self.has_road_labels:
-            depth[begin << graph.directed : end << graph.directed] = no_path(depth.dtype)
+            self.view.trees.set_up_rows(begin << graph.directed, end << graph.directed)
         if self.sketched:
             hashes = stable_hashes(self.names.ids.part(begin, end))
             self.upkeep.boundary[begin:end] = sample_boundary(

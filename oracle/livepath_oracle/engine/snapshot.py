@@ -8,6 +8,7 @@ import numpy as np
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.flattening import flatten, unflatten
 from livepath_oracle.engine.index_plan import Plan, Sizes, estimate_sizes, fits_beside, plan_for
+from livepath_oracle.graph.adjacency import Graph
 from livepath_oracle.graph.assemble import EdgeList, assemble, index_edges
 from livepath_oracle.graph.by_weight import no_lists, sort_by_weight
 from livepath_oracle.graph.columns import Edges
@@ -16,6 +17,7 @@ from livepath_oracle.graph.edge_table import EdgeTable
 from livepath_oracle.graph.lists import Lists
 from livepath_oracle.graph.names import Names
 from livepath_oracle.graph.table_building import assemble_with_table
+from livepath_oracle.graph.transit import Transit, build_transit, no_transit
 from livepath_oracle.memory.arrays import Progress, Snapshot
 from livepath_oracle.query.view import View
 from livepath_oracle.roads.build import NoRoadLabelsError, build_roads
@@ -25,9 +27,12 @@ from livepath_oracle.sketches.build import build_sketches
 from livepath_oracle.sketches.sketch import Upkeep
 from livepath_oracle.trees.label_building import build_labels
 from livepath_oracle.trees.roots import build_trees, no_trees
+from livepath_oracle.trees.side_table import no_side_table
 
 # A generation of format 1 may also hold a static oracle, which nothing reads.
 _NEVER_WRITTEN = ("view.labels.branches", "view.labels.parents", "static.")
+# The first is the records again, under another type. The second is empty in a new generation.
+_NEVER_STORED = ("view.labels.depths", "view.trees.side_table.")
 _TOWN_HOPS = 12  # a graph that is mostly nearer than this to its largest hub is no road map
 
 
@@ -44,7 +49,7 @@ def build_snapshot(
     *,
     directed: bool,
     sketched: bool = True,
-    by_weight: bool = True,
+    search_lists: bool = True,
     road_labels: bool | None = None,
     was_map_like: bool = False,
     model: EdgeModel = PLAIN,
@@ -55,8 +60,8 @@ def build_snapshot(
     Road labels are tried if `road_labels` is True, or if it is None and the graph looks like a map.
     A graph that `was_map_like` has to change a lot before it no longer does.
 
-    Without those labels it gets trees, and if `sketched`, sketches too. A small world with weights
-    gets lists by weight in place of sketches, unless `by_weight` is False.
+    Without those labels it gets trees, and if `sketched`, sketches too. Unless `search_lists` is
+    False, a small world also gets transit lists, or with weights, lists by weight and no sketches.
 
     With a window, the clock is the latest of `clock_ms` and the edges' times.
     """
@@ -103,14 +108,19 @@ def build_snapshot(
     trees, labels = build_labels(
         layout.graph, trees, labelled, labelling, interleaved=plan.interleaved
     )
-    lists = _by_weight(layout.graph.arcs, wanted=sketched and by_weight and not road_like)
-    sketched = sketched and not len(lists.span)
+    wants_lists = sketched and search_lists and not road_like
+    by_weight = _by_weight(layout.graph, wanted=wants_lists)
+    transit = _transit(layout.graph, wanted=wants_lists)
+    sketched = sketched and not len(by_weight.span)
     sketches, upkeep = build_sketches(layout, trees.depth.dtype, growing, wanted=sketched)
     stored_roads = roads or no_roads(counts_hops=True)  # so that no arrays stand for none
-    view = View(layout.graph, trees, labels, sketches, lists, stored_roads, road_like)
+    view = View(layout.graph, trees, labels, sketches, by_weight, transit, stored_roads, road_like)
     parts = {"names": layout.names, "view": view, "upkeep": upkeep, "table": table, "lows": lows}
-    arrays = {name: part for name, part in flatten(parts) if isinstance(part, np.ndarray)}
-    del arrays["view.labels.depths"]  # the records again, under another type
+    arrays = {
+        name: part
+        for name, part in flatten(parts)
+        if isinstance(part, np.ndarray) and not name.startswith(_NEVER_STORED)
+    }
     if not roads:
         del arrays["view.roads.facts"]
     report(stage, 1)
@@ -126,19 +136,26 @@ def parts_of(snapshot: Snapshot) -> Parts:
     parents.flags.writeable = False  # one type for the kernels, mapped or not
     named["view.graph.directed"] = int(snapshot.facts["directed"])
     named["view.road_like"] = snapshot.facts["road_like"]
-    if "view.by_weight.span" not in named:  # an older release did not store them
-        arcs, facts = unflatten(Lists, named, "view.graph.arcs."), snapshot.facts
-        by_weight = _by_weight(arcs, wanted=facts["sketches"] and not facts["road_like"])
-        named.update(flatten(by_weight, "view.by_weight."))
+    graph, facts = unflatten(Graph, named, "view.graph."), snapshot.facts
+    for prefix, build in (("view.by_weight.", _by_weight), ("view.transit.", _transit)):
+        if not any(name.startswith(prefix) for name in named):  # an older release stored neither
+            lists = build(graph, wanted=facts["sketches"] and not facts["road_like"])
+            named.update(flatten(lists, prefix))
     if not has_road_labels(snapshot):
         named.update(flatten(no_roads(counts_hops=not has_float_depths(snapshot)), "view.roads."))
+    side_table = no_side_table(named["view.trees.depth"].dtype)
+    named.update(flatten(side_table, "view.trees.side_table."))
     names, view, upkeep = unflatten(Parts, named)
     labels = view.labels.with_records(records, view.trees.depth.dtype)
     return Parts(names, view._replace(labels=labels), upkeep)
 
 
-def _by_weight(arcs: Lists, *, wanted: bool) -> Lists:
-    return sort_by_weight(arcs) if wanted and len(arcs.weights) else no_lists()
+def _by_weight(graph: Graph, *, wanted: bool) -> Lists:
+    return sort_by_weight(graph.arcs) if wanted and len(graph.arcs.weights) else no_lists()
+
+
+def _transit(graph: Graph, *, wanted: bool) -> Transit:
+    return build_transit(graph) if wanted and not len(graph.arcs.weights) else no_transit()
 
 
 def has_road_labels(snapshot: Snapshot) -> bool:

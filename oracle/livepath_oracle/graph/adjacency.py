@@ -68,8 +68,9 @@ class Graph(NamedTuple):
 
     def copy(self, vertices: int, spare: float, resize: Resize = resized) -> "Graph":
         """Return a copy with room for this many vertices, and for `spare` times more arcs."""
+        vertex = resize(self.vertex, vertices)
         arcs = self.arcs.copy(vertices << self.directed, spare, resize)
-        vertex, leaves = resize(self.vertex, vertices), resize(self.leaves, len(self.leaves))
+        leaves = resize(self.leaves, len(self.leaves))
         return Graph(arcs, vertex, leaves, self.scalars.copy(), self.directed)
 
 

@@ -1,5 +1,6 @@
 """A priority queue of vertices whose keys can fall. One object holds a heap for each side."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,9 @@ class Heap(NamedTuple):
     size: Int64Array  # side -> the last place taken
 
 
-def empty_heap(vertices: int) -> Heap:
-    shape = (2, vertices + 2)
-    return Heap(
-        allocate(shape, np.float64),
-        allocate(shape, np.uint32),
-        allocate(shape, np.uint32),
-        np.zeros(2, np.int64),
-    )
+def empty_heap(vertices: int, *, in_file: bool = False) -> Heap:
+    new = partial(allocate, (2, vertices + 2), in_file=in_file)
+    return Heap(new(np.float64), new(np.uint32), new(np.uint32), np.zeros(2, np.int64))
 
 
 @inner

@@ -59,9 +59,16 @@ def new_scalars(fields: np.dtype, **values: int) -> Scalars:
     return scalars
 
 
-def allocate(shape: int | tuple[int, ...], dtype: DTypeLike, fill: float = 0) -> AnyArray:
-    """A new array that starts on a cache line. Past the memory budget, it lies in a file."""
-    array = _zeros(shape, dtype, may_use_memory=True)
+def allocate(
+    shape: int | tuple[int, ...], dtype: DTypeLike, fill: float = 0, *, in_file: bool = False
+) -> AnyArray:
+    """Return a new array that starts on a cache line. Past the memory budget, it lies in a file.
+
+    With `in_file`, a large one does in any case, and is read and written in small pages.
+    """
+    array = _zeros(shape, dtype, may_use_memory=not in_file)
+    if in_file:
+        maps.expect_scattered_writes(array)
     if fill:
         array.fill(fill)
     return array
@@ -84,7 +91,7 @@ def resized(array: AnyArray, rows: int, fill: float = 0) -> AnyArray:
 
 def scattered_copy(array: AnyArray, rows: int, *, may_use_memory: bool) -> AnyArray:
     """As `resized`, for an array that will be written here and there for a long time."""
-    copy = _zeros((rows, *array.shape[1:]), array.dtype, may_use_memory=may_use_memory)
+    copy = allocate((rows, *array.shape[1:]), array.dtype, in_file=not may_use_memory)
     maps.expect_scattered_writes(copy)
     _copy_into(copy, array[:rows])
     return copy
@@ -132,6 +139,11 @@ def mapped(array: AnyArray, rows: int) -> AnyArray:
     start, size_bytes = kept.ctypes.data - maps.address_of(file), _size_bytes(shape, array.dtype)
     raw = maps.copy_on_write(file, start, kept.nbytes, size_bytes + _OVERREAD_BYTES)
     return _shaped(raw, shape, array.dtype)
+
+
+def is_in_generation(array: AnyArray) -> bool:
+    """Return whether the array is a part of a generation's file."""
+    return isinstance(maps.map_of(array), maps.FileMap) and array.size > 0
 
 
 def pieces(count: int) -> Iterator[slice]:

@@ -1,7 +1,13 @@
 """Decide which arrays of a live graph lie in memory, and which in scratch files."""
 
 from livepath_oracle.memory import budget, maps
-from livepath_oracle.memory.arrays import AnyArray, extended, filled_bytes, scattered_copy
+from livepath_oracle.memory.arrays import (
+    AnyArray,
+    extended,
+    filled_bytes,
+    scattered_copy,
+    with_spare,
+)
 
 
 class Placement:
@@ -31,6 +37,10 @@ class Placement:
         if deserves_memory and maps.is_on_disk(placed):
             self._waiting_bytes.append(size_bytes)
         return placed
+
+    def has_room(self, *arrays: AnyArray) -> bool:
+        """Return whether all of these would get memory, if they came next."""
+        return with_spare(sum(array.nbytes for array in arrays)) <= self._left_bytes
 
     @property
     def is_on_its_way_to_memory(self) -> bool:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from livepath_oracle.graph.adjacency import row_of
+from livepath_oracle.graph.adjacency import Graph, row_of
 from livepath_oracle.graph.lists import slots
 from livepath_oracle.kernels.compiling import inner
 from livepath_oracle.kernels.instructions import LANES, as_int64, load, prefetch, store
 from livepath_oracle.memory.arrays import CACHE_LINE_BYTES, Uint32Array
-from livepath_oracle.query.view import COPIED_ARCS, UNLIMITED, Scratch, View, spend
+from livepath_oracle.query.view import COPIED_ARCS, UNLIMITED, Scratch, spend
 
 NO_MEETING, OUT_OF_BUDGET, CUT_SHORT = -1, -2, -3
 _VECTOR = LANES["uint32"]
@@ -45,17 +45,17 @@ NO_HASTE = Haste(UNLIMITED, UNLIMITED)
 
 
 @inner
-def first_front(view: View, scratch: Scratch, side: int, seeds: int) -> Front:
+def first_front(graph: Graph, scratch: Scratch, side: int, seeds: int) -> Front:
     """Return level 0, which is the first `seeds` vertices in the side's queue."""
     scratch.came[side, 0] = 0
     for at in range(seeds):
         scratch.seen_by[scratch.seen[side, at]] = 1 << side
-    return Front(side, 0, 0, seeds, _arcs(view, scratch, side, as_int64(0), seeds))
+    return Front(side, 0, 0, seeds, _arcs(graph, scratch, side, as_int64(0), seeds))
 
 
 @inner
 def advance(
-    view: View, scratch: Scratch, front: Front, haste: Haste, is_last: bool
+    graph: Graph, scratch: Scratch, front: Front, haste: Haste, is_last: bool
 ) -> tuple[int, Front]:
     """A vertex at which the next level meets the other side, and that level as far as it got.
 
@@ -64,7 +64,7 @@ def advance(
     """
     at, end, meeting, scanned, skipped = front.begin, front.end, NO_MEETING, 0, 0
     while meeting == NO_MEETING and at < front.end and scanned < haste.most:
-        at, count, left_out = _copy_lists(view, scratch, front, haste, at)
+        at, count, left_out = _copy_lists(graph, scratch, front, haste, at)
         scanned, skipped = scanned + count, skipped + left_out
         if is_last:
             meeting = find_meeting(scratch, front.side, count)
@@ -75,7 +75,7 @@ def advance(
     if meeting == NO_MEETING and (skipped or at < front.end):
         meeting = CUT_SHORT
     sampled = end if meeting == NO_MEETING else front.end
-    arcs = _arcs(view, scratch, front.side, front.end, sampled)
+    arcs = _arcs(graph, scratch, front.side, front.end, sampled)
     scratch.came[front.side, front.level + 1] = front.end
     return meeting, Front(front.side, front.level + 1, front.end, end, arcs)
 
@@ -88,47 +88,47 @@ def forget_seen(scratch: Scratch, front: Front) -> None:
 
 
 @inner
-def _arcs(view: View, scratch: Scratch, side: int, begin: int, end: int) -> int:
+def _arcs(graph: Graph, scratch: Scratch, side: int, begin: int, end: int) -> int:
     """About how many arcs leave these places of a queue. Starts to fetch the lists sampled."""
     total, step = 0, max((end - begin) // _SAMPLES, 1)
     while begin < end:
-        row = row_of(view.graph, scratch.seen[side, np.uint64(begin)], side)
+        row = row_of(graph, scratch.seen[side, np.uint64(begin)], side)
         begin += step
-        total += _prefetch_list(view, row)
+        total += _prefetch_list(graph, row)
     return total * step
 
 
 @inner
-def _prefetch_list(view: View, row: int) -> int:
+def _prefetch_list(graph: Graph, row: int) -> int:
     """Returns its size."""
-    first, last = slots(view.graph.arcs, row)
+    first, last = slots(graph.arcs, row)
     for line in range(3):
-        prefetch(view.graph.arcs.items, first, line * CACHE_LINE_BYTES)
+        prefetch(graph.arcs.items, first, line * CACHE_LINE_BYTES)
     return last - first
 
 
 @inner
 def _copy_lists(
-    view: View, scratch: Scratch, front: Front, haste: Haste, at: int
+    graph: Graph, scratch: Scratch, front: Front, haste: Haste, at: int
 ) -> tuple[int, int, int]:
     """From this place of a front on. Returns the next place, and the arcs copied and left out."""
     queue, count, left_out = scratch.seen[front.side], 0, 0
     while at < front.end and count < COPIED_ARCS:
         # The next stage needs the span to find its list.
-        prefetch(view.graph.arcs.span, _row_ahead(view, queue, front, at + 2 * _LOOKAHEAD))
-        _prefetch_list(view, _row_ahead(view, queue, front, at + _LOOKAHEAD))
-        first, last = slots(view.graph.arcs, row_of(view.graph, queue[np.uint64(at)], front.side))
+        prefetch(graph.arcs.span, _row_ahead(graph, queue, front, at + 2 * _LOOKAHEAD))
+        _prefetch_list(graph, _row_ahead(graph, queue, front, at + _LOOKAHEAD))
+        first, last = slots(graph.arcs, row_of(graph, queue[np.uint64(at)], front.side))
         size = min(last - first, (last - first + haste.whole) >> 1, haste.most)
-        store(scratch.walk, count, load(view.graph.arcs.items, first))
+        store(scratch.walk, count, load(graph.arcs.items, first))
         for more in range(_VECTOR, size, _VECTOR):
-            store(scratch.walk, count + more, load(view.graph.arcs.items, first + more))
+            store(scratch.walk, count + more, load(graph.arcs.items, first + more))
         at, count, left_out = at + 1, count + size, left_out + last - first - size
     return at, count, left_out
 
 
 @inner
-def _row_ahead(view: View, queue: Uint32Array, front: Front, at: int) -> int:
-    return row_of(view.graph, queue[np.uint64(min(at, front.end - 1))], front.side)
+def _row_ahead(graph: Graph, queue: Uint32Array, front: Front, at: int) -> int:
+    return row_of(graph, queue[np.uint64(min(at, front.end - 1))], front.side)
 
 
 @inner

@@ -15,7 +15,7 @@ from livepath_oracle.answers import Mode, Step
 from livepath_oracle.graph.adjacency import FORWARD
 from livepath_oracle.kernels.compiling import by_distance_type, inner
 from livepath_oracle.kernels.instructions import as_int64
-from livepath_oracle.query.bidirectional_bfs import search_hops
+from livepath_oracle.query.bidirectional_bfs import search_in_transit
 from livepath_oracle.query.lightest_first import search_lightest_first
 from livepath_oracle.query.road_pairs import has_road_labels, least_distance, road_distance
 from livepath_oracle.query.view import (
@@ -92,10 +92,10 @@ def _from_trees(
 
 @inner
 def _close_by_hops(
-    view: View, scratch: Scratch, _: int, target: int, bound: float, mode: int
+    view: View, scratch: Scratch, source: int, target: int, bound: float, mode: int
 ) -> tuple[float, float]:
     """A length under the bound or infinity, and a lower bound that is at most the bound."""
-    return search_hops(view, scratch, as_int64(1), target, bound, mode == Mode.FAST)
+    return search_in_transit(view, scratch, source, target, bound, mode == Mode.FAST)
 
 
 @inner

@@ -11,7 +11,7 @@ from livepath_oracle.graph.lists import slots, weight_at
 from livepath_oracle.kernels.compiling import by_distance_type, inner, kernel
 from livepath_oracle.kernels.instructions import as_int64
 from livepath_oracle.memory.arrays import FloatArray, Int64Array
-from livepath_oracle.query.bidirectional_bfs import search_hops
+from livepath_oracle.query.bidirectional_bfs import Terms, search_hops
 from livepath_oracle.query.lightest_first import search_lightest_first
 from livepath_oracle.query.path_tracing import is_allowed, trace
 from livepath_oracle.query.road_pairs import least_distance
@@ -83,7 +83,7 @@ def _is_among(vertices: Int64Array, vertex: int) -> bool:
 def _by_hops(
     view: View, scratch: Scratch, _: int, seeds: int, target: int, bound: float, _most: int
 ) -> float:
-    return search_hops(view, scratch, seeds, target, bound - 1, is_hasty=False)[0]
+    return search_hops(view.graph, scratch, seeds, target, bound - 1, Terms(False, False, False))[0]
 
 
 @inner

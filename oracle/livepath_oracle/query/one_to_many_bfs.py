@@ -47,7 +47,7 @@ def hops_to_many(
     view, scratch = packed.graph_view, packed.scratch
     bar_roots(view, scratch, barred=not past_roots)
     scratch.seen[side, 0], offset = enter_core(view.graph, origin, side)
-    ball, at, done = first_front(view, scratch, side, as_int64(1)), 0, True
+    ball, at, done = first_front(view.graph, scratch, side, as_int64(1)), 0, True
     while done and at < len(others):
         _look_ahead(view, others, at, 1 - side)
         anchor, last = enter_core(view.graph, others[at], 1 - side)
@@ -58,7 +58,7 @@ def hops_to_many(
                 view, scratch, ball, anchor, bounds[at] - offset - last, len(others) - at
             )
         if hops == _BALL_TOO_SMALL:
-            meeting, ball = advance(view, scratch, ball, NO_HASTE, is_last=False)
+            meeting, ball = advance(view.graph, scratch, ball, NO_HASTE, is_last=False)
             for vertex in scratch.seen[side, ball.begin : ball.end]:
                 scratch.path[vertex] = ball.level
             done = meeting != OUT_OF_BUDGET
@@ -87,7 +87,7 @@ def _search(
 ) -> float:
     """From outside the ball, where the first of its vertices to be met is on its last level."""
     scratch.seen[1 - ball.side, 0] = start
-    front, found = first_front(view, scratch, 1 - ball.side, as_int64(1)), np.inf
+    front, found = first_front(view.graph, scratch, 1 - ball.side, as_int64(1)), np.inf
     while found == np.inf and ball.level + front.level + 1 < bound:
         if ball.begin == ball.end or front.begin == front.end:
             break
@@ -95,7 +95,7 @@ def _search(
             found = _BALL_TOO_SMALL
             break
         is_last = ball.level + front.level + 2 >= bound
-        meeting, front = advance(view, scratch, front, NO_HASTE, is_last)
+        meeting, front = advance(view.graph, scratch, front, NO_HASTE, is_last)
         if meeting != NO_MEETING:
             found = float(ball.level + front.level) if meeting >= 0 else GAVE_UP
     forget_seen(scratch, front)

@@ -23,7 +23,7 @@ from livepath_oracle.graph.lists import START
 from livepath_oracle.graph.names import find_all
 from livepath_oracle.kernels.compiling import brief_kernel, inner, kernel
 from livepath_oracle.kernels.instructions import as_int64, prefetch
-from livepath_oracle.memory.arrays import Int64Array
+from livepath_oracle.memory.arrays import CACHE_LINE_BYTES, Int64Array
 from livepath_oracle.query.core_distance import answer_in_core
 from livepath_oracle.query.path_tracing import is_allowed, length_of, write_path
 from livepath_oracle.query.road_pairs import has_road_labels, prefetch_road_labels
@@ -107,6 +107,7 @@ def within(limit: float, upper: float, lower: float) -> tuple[Outcome, float, fl
 def _look_ahead(view: View, mode: int, pairs: Int64Array, at: int) -> None:
     """Overlap the cache misses of the next pairs with this one's work."""
     graph = view.graph
+    lists = view.transit.lists if len(view.transit.lists.span) else graph.arcs
     for side in range(2):
         prefetch(graph.vertex, pairs[side, at + 3 * _LOOKAHEAD])
         if has_road_labels(view):
@@ -118,7 +119,8 @@ def _look_ahead(view: View, mode: int, pairs: Int64Array, at: int) -> None:
             prefetch(view.trees.depth, row_of(graph, anchor, FORWARD))
             prefetch(view.trees.depth, row_of(graph, anchor, BACKWARD))
             if mode != Mode.ESTIMATE:
-                prefetch(graph.arcs.span, row_of(graph, anchor, side))
+                prefetch(lists.span, row_of(graph, anchor, side))
+                prefetch(view.transit.stand_in, anchor)
             else:
                 prefetch(view.labels.branches, anchor)
                 prefetch(view.labels.branches, anchor, 64)
@@ -126,7 +128,8 @@ def _look_ahead(view: View, mode: int, pairs: Int64Array, at: int) -> None:
         vertex = pairs[side, at + _LOOKAHEAD]
         if mode != Mode.ESTIMATE and vertex >= 0:
             row = row_of(graph, graph.vertex[vertex, ANCHOR], side)
-            prefetch(graph.arcs.items, graph.arcs.span[row, START])
+            for line in range(2):
+                prefetch(lists.items, lists.span[row, START], line * CACHE_LINE_BYTES)
 
 
 @inner

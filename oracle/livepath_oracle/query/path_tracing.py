@@ -28,7 +28,7 @@ from livepath_oracle.query.view import (
     View,
 )
 from livepath_oracle.sketches.sketch import PARENT_MASK, entry_of
-from livepath_oracle.trees.depths import counts_hops
+from livepath_oracle.trees.depths import counts_hops, depth_in_lane
 from livepath_oracle.trees.labels import NO_PARENT
 
 
@@ -98,17 +98,17 @@ def _half(view: View, scratch: Scratch, side: int, end: int) -> int:
 @inner
 def _to_root(view: View, scratch: Scratch, side: int, start: int, lane: int) -> int:
     """Follow falling depths. Arcs that weigh nothing can lead astray, so be ready to turn back."""
-    graph, depth, walk, seen = view.graph, view.trees.depth, scratch.walk, scratch.seen[side]
+    graph, trees, walk, seen = view.graph, view.trees, scratch.walk, scratch.seen[side]
     walk[0] = seen[0] = start
     scratch.flags[start] |= VISITED
     size = count = 1
-    while walk[size - 1] != view.trees.roots[lane]:
-        mine = depth[row_of(graph, walk[size - 1], 1 - side), lane]
+    while walk[size - 1] != trees.roots[lane]:
+        mine = depth_in_lane(trees, row_of(graph, walk[size - 1], 1 - side), lane)
         begin, end = slots(graph.arcs, row_of(graph, walk[size - 1], side))
         for slot in range(begin, end):
             other = graph.arcs.items[slot]
-            offer = depth[row_of(graph, other, 1 - side), lane] + weight_at(graph.arcs, slot)
-            if offer == mine and not scratch.flags[other] & VISITED:
+            theirs = depth_in_lane(trees, row_of(graph, other, 1 - side), lane)
+            if theirs + weight_at(graph.arcs, slot) == mine and not scratch.flags[other] & VISITED:
                 walk[size] = seen[count] = other
                 scratch.flags[other] |= VISITED
                 size, count = size + 1, count + 1

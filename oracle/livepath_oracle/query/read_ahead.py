@@ -17,6 +17,7 @@ from livepath_oracle.kernels.compiling import lean_kernel
 from livepath_oracle.memory import budget, maps
 from livepath_oracle.memory.arrays import AnyArray, Int64Array
 from livepath_oracle.query.view import View
+from livepath_oracle.trees.side_table import UNCHANGED
 
 _LEAST_ROWS = 16
 # Reading through so small a gap is cheaper than a second request.
@@ -52,7 +53,12 @@ def fetch_records(view: View, vertices: Int64Array) -> None:
     graph, labels, vertices = view.graph, view.labels, vertices[vertices >= 0]
     _fetch(graph.vertex, vertices)
     anchors = graph.vertex[vertices, ANCHOR].astype(np.int64)
-    _fetch(view.trees.depth, anchors << graph.directed)
+    rows, table = anchors << graph.directed, view.trees.side_table
+    if view.trees.has_side_table:
+        _fetch(table.place, rows)
+        places = table.place[rows].astype(np.int64)
+        _fetch(table.depth, places[places != UNCHANGED])
+    _fetch(view.trees.depth, rows[rows < len(view.trees.depth)])
     for array in (labels.stale, labels.branches):
         _fetch(array, anchors[anchors < len(array)])
 

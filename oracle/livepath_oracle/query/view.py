@@ -15,6 +15,7 @@ from livepath_oracle.graph.columns import Ids
 from livepath_oracle.graph.heap import Heap, check_heap_is_empty, clear, empty_heap
 from livepath_oracle.graph.lists import Lists
 from livepath_oracle.graph.names import Names
+from livepath_oracle.graph.transit import Transit
 from livepath_oracle.kernels.compiling import inner, kernel
 from livepath_oracle.kernels.instructions import LANES
 from livepath_oracle.memory.arrays import (
@@ -75,6 +76,7 @@ class View(NamedTuple):
     labels: Labels
     sketches: Sketches
     by_weight: Lists  # has rows only in a weighted small world
+    transit: Transit  # has rows only in a small world without weights
     roads: Roads  # a graph that has these has no trees or sketches
     road_like: bool
 

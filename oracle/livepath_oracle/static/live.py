@@ -70,7 +70,7 @@ def live_snapshot(
 ) -> Snapshot:
     """Build the live index of a static graph. Raises UnfitError if it exceeds the allowance.
 
-    Only `as_served` may road labels or lists by weight take the place of trees or sketches.
+    Only `as_served` may it have road labels, lists by weight or transit lists.
     """
     vertex_bytes = _VERTEX_BYTES * (1 + graph.directed) * graph.vertex_count
     allowance.reserve(vertex_bytes + _EDGE_BYTES * graph.edge_count, "the live index")
@@ -83,6 +83,6 @@ def live_snapshot(
         allowance.advance,
         directed=graph.directed,
         sketched=sketches,
-        by_weight=as_served,
+        search_lists=as_served,
         road_labels=None if as_served else False,
     )

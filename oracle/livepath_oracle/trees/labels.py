@@ -49,7 +49,14 @@ from livepath_oracle.memory.arrays import (
     resized,
 )
 from livepath_oracle.trees.depths import counts_hops, least_lane
-from livepath_oracle.trees.workspace import Workspace, dequeue, enqueue, look_ahead, waiting
+from livepath_oracle.trees.workspace import (
+    Workspace,
+    begin_repair,
+    dequeue,
+    enqueue,
+    look_ahead,
+    waiting,
+)
 
 MAX_LABELLED_TREES = 20
 NO_PARENT = 2**32 - 1
@@ -134,17 +141,19 @@ def flag_stale_labels(
 
     `budget` is in arcs. Past it, the trees that still have work lose all their labels.
     """
+    begin_repair(work)
     for change in range(len(changes.before)):
         if change + _LOOKAHEAD < len(changes.before):
             for end in changes.ends[change + _LOOKAHEAD]:
-                prefetch(labels.parents, end)
-                prefetch(labels.parents, end, CACHE_LINE_BYTES)
+                _prefetch_parents(labels, end)
         if changes.before[change] < np.inf and changes.after[change] != changes.before[change]:
             for way in range(2):
                 parent, child = changes.ends[change, way], changes.ends[change, 1 - way]
                 _orphan(labels, work, parent, child, as_int64(ALL_TREES))
     while waiting(work):
-        look_ahead(graph, work, labels.parents, FORWARD, FORWARD)
+        begin, end = look_ahead(graph, work, FORWARD)
+        for slot in range(begin, end):
+            _prefetch_parents(labels, as_int64(graph.arcs.items[slot]))
         parent, trees = dequeue(work)
         if budget < 0:
             labels.off[0] |= trees
@@ -153,6 +162,12 @@ def flag_stale_labels(
         budget -= end - begin
         for slot in range(begin, end):
             _orphan(labels, work, parent, as_int64(graph.arcs.items[slot]), trees)
+
+
+@inner
+def _prefetch_parents(labels: Labels, vertex: int) -> None:
+    prefetch(labels.parents, vertex)
+    prefetch(labels.parents, vertex, labels.parents.strides[0] - 1)
 
 
 @inner

@@ -23,20 +23,27 @@ from livepath_oracle.kernels.instructions import (
     far,
     first_lane,
     least,
-    load,
     plus,
-    prefetch,
     spread,
-    store,
 )
-from livepath_oracle.trees.depths import DEEP_HOPS, Trees, counts_hops
+from livepath_oracle.trees.depths import (
+    DEEP_HOPS,
+    Trees,
+    counts_hops,
+    depths_of,
+    prefetch_depths,
+    set_depths,
+)
 from livepath_oracle.trees.workspace import (
     LOST,
     PENDING,
     Workspace,
+    begin_repair,
     dequeue,
     enqueue,
     look_ahead,
+    place_of,
+    vertex_at,
     waiting,
 )
 
@@ -48,6 +55,7 @@ def repair_depths(
     graph: Graph, trees: Trees, work: Workspace, changes: Changes, budget: int
 ) -> None:
     """Make the depths true again. Each of two phases on each side may scan `budget` arcs."""
+    begin_repair(work)
     for side in range(1 + graph.directed):
         # In an undirected graph, both arcs of a change belong to the one side.
         ways = range(side, side + 1) if graph.directed else range(2)
@@ -60,8 +68,8 @@ def repair_depths(
             for change in range(len(changes.after)):
                 if changes.after[change] < changes.before[change]:
                     tail, head = changes.ends[change, way], changes.ends[change, 1 - way]
-                    offer = load(trees.depth, row_of(graph, tail, side))
-                    _offer(
+                    offer = depths_of(trees, row_of(graph, tail, side))
+                    offer_depths(
                         graph,
                         trees,
                         work,
@@ -69,19 +77,14 @@ def repair_depths(
                         head,
                         plus(offer, spread(offer, changes.after[change])),
                     )
-        _spread(graph, trees, work, side, budget)
+        spread_offers(graph, trees, work, side, budget)
 
 
-@lean_kernel
-def plant(graph: Graph, trees: Trees, work: Workspace, begin: int, end: int) -> None:
-    """Grow the trees of these lanes, whose depths all say "no path", and switch them on."""
-    nothing = spread(trees.depth, far(trees.depth))
-    for side in range(1 + graph.directed):
-        for lane in range(begin, end):
-            trees.scalars[0].live_lanes |= 1 << lane
-            offer = blend(spread(nothing, 0), 1 << lane, nothing)
-            _offer(graph, trees, work, side, trees.roots[lane], offer)
-        _spread(graph, trees, work, side, as_int64(2**62))
+@inner
+def _look_ahead(graph: Graph, trees: Trees, work: Workspace, side: int, toward: int) -> None:
+    begin, end = look_ahead(graph, work, toward)
+    for slot in range(begin, end):
+        prefetch_depths(trees, row_of(graph, graph.arcs.items[slot], side))
 
 
 @inner
@@ -98,12 +101,11 @@ def _suspect_heavier(
     for change in range(len(changes.after)):
         if change + _LOOKAHEAD < len(changes.after):
             for end in changes.ends[change + _LOOKAHEAD]:
-                prefetch(trees.depth, row_of(graph, end, side))
-                prefetch(work.lanes, end)
+                prefetch_depths(trees, row_of(graph, end, side))
         if changes.after[change] > changes.before[change]:
             head = changes.ends[change, 1 - way]
-            tail = load(trees.depth, row_of(graph, changes.ends[change, way], side))
-            known = load(trees.depth, row_of(graph, head, side))
+            tail = depths_of(trees, row_of(graph, changes.ends[change, way], side))
+            known = depths_of(trees, row_of(graph, head, side))
             enqueue(work, head, _leans_on(known, tail, changes.before[change]))
 
 
@@ -112,15 +114,15 @@ def _forget(graph: Graph, trees: Trees, work: Workspace, side: int, budget: int)
     """Empty the queue of suspects. Returns how many vertices forgot a depth."""
     arcs, depth, losers = graph.arcs, trees.depth, 0
     while waiting(work):
-        look_ahead(graph, work, depth, side, 1 - side)
+        _look_ahead(graph, trees, work, side, 1 - side)
         vertex, lanes = dequeue(work)
         row = row_of(graph, vertex, side)
-        mine = load(depth, row)
+        mine = depths_of(trees, row)
         lanes = _without_own_lane(trees, vertex, mine, _affordable(trees, lanes, budget))
         slot, end = slots(arcs, row_of(graph, vertex, 1 - side))
         while lanes and slot < end:
             # Only a strictly nearer neighbour counts, or a cycle of zero weights would hold itself.
-            theirs = load(depth, row_of(graph, arcs.items[slot], side))
+            theirs = depths_of(trees, row_of(graph, arcs.items[slot], side))
             lanes &= ~(below(theirs, mine) & _leans_on(mine, theirs, weight_at(arcs, slot)))
             slot += 1
             budget -= 1
@@ -129,17 +131,18 @@ def _forget(graph: Graph, trees: Trees, work: Workspace, side: int, budget: int)
         begin, end = slots(arcs, row)
         budget -= end - begin
         for slot in range(begin, end):
-            theirs = load(depth, row_of(graph, arcs.items[slot], side))
+            theirs = depths_of(trees, row_of(graph, arcs.items[slot], side))
             enqueue(
                 work,
                 as_int64(arcs.items[slot]),
                 lanes & _leans_on(theirs, mine, weight_at(arcs, slot)),
             )
-        store(depth, row, blend(spread(depth, far(depth)), lanes, mine))
-        if not work.lanes[vertex, LOST]:
+        set_depths(trees, row, blend(spread(depth, far(depth)), lanes, mine))
+        place = place_of(work, vertex)
+        if not work.lanes[place, LOST]:
             work.losers[losers] = vertex
             losers += 1
-        work.lanes[vertex, LOST] |= lanes
+        work.lanes[place, LOST] |= lanes
     return losers
 
 
@@ -165,47 +168,53 @@ def _without_own_lane(trees: Trees, vertex: int, depths: Any, lanes: int) -> int
 @inner
 def _take_best_offer(graph: Graph, trees: Trees, work: Workspace, side: int, loser: int) -> None:
     vertex, best = as_int64(loser), spread(trees.depth, far(trees.depth))
-    lanes, work.lanes[vertex, LOST] = work.lanes[vertex, LOST], 0
+    place = place_of(work, vertex)
+    lanes, work.lanes[place, LOST] = work.lanes[place, LOST], 0
     if lanes & trees.scalars[0].live_lanes:
         begin, end = slots(graph.arcs, row_of(graph, vertex, 1 - side))
         for slot in range(begin, end):
-            offer = load(trees.depth, row_of(graph, graph.arcs.items[slot], side))
+            offer = depths_of(trees, row_of(graph, graph.arcs.items[slot], side))
             offer = plus(offer, spread(offer, weight_at(graph.arcs, slot)))
             best = blend(offer, below(offer, best), best)
-        _offer(graph, trees, work, side, vertex, best)
+        offer_depths(graph, trees, work, side, vertex, best)
 
 
 @inner
-def _offer(graph: Graph, trees: Trees, work: Workspace, side: int, vertex: int, offer: Any) -> None:
+def offer_depths(
+    graph: Graph, trees: Trees, work: Workspace, side: int, vertex: int, offer: Any
+) -> None:
     """Lower a vertex's depths to what is offered, and queue it if any fell."""
     depth, row = trees.depth, row_of(graph, vertex, side)
-    known = load(depth, row)
+    known = depths_of(trees, row)
     lanes = below(offer, known) & trees.scalars[0].live_lanes
     if not lanes:
         return
-    store(depth, row, blend(offer, lanes, known))
+    set_depths(trees, row, blend(offer, lanes, known))
     if counts_hops(depth):  # in turn, so that the lanes travel together
         enqueue(work, vertex, lanes)
         if lanes & ~below(offer, spread(depth, DEEP_HOPS)):
             trees.scalars[0].is_deep = 1
     else:  # nearest first, as Dijkstra does
-        work.lanes[vertex, PENDING] |= lanes
-        push(work.heap, side, vertex, float(least(blend(offer, lanes, spread(depth, far(depth))))))
+        place = place_of(work, vertex)
+        work.lanes[place, PENDING] |= lanes
+        push(work.heap, side, place, float(least(blend(offer, lanes, spread(depth, far(depth))))))
 
 
 @inner
-def _spread(graph: Graph, trees: Trees, work: Workspace, side: int, budget: int) -> None:
+def spread_offers(graph: Graph, trees: Trees, work: Workspace, side: int, budget: int) -> None:
+    """Let each queued vertex offer its depths to its neighbours, until none falls any more."""
     while waiting(work) or work.heap.size[side]:
         if counts_hops(trees.depth):
-            look_ahead(graph, work, trees.depth, side, side)
+            _look_ahead(graph, trees, work, side, side)
             vertex, lanes = dequeue(work)
         else:
-            vertex = pop(work.heap, side)
-            lanes, work.lanes[vertex, PENDING] = work.lanes[vertex, PENDING], 0
+            place = pop(work.heap, side)
+            vertex, lanes = vertex_at(work, place), work.lanes[place, PENDING]
+            work.lanes[place, PENDING] = 0
         if _affordable(trees, lanes, budget):
             row = row_of(graph, vertex, side)
-            mine, (begin, end) = load(trees.depth, row), slots(graph.arcs, row)
+            mine, (begin, end) = depths_of(trees, row), slots(graph.arcs, row)
             budget -= end - begin
             for slot in range(begin, end):
                 offer = plus(mine, spread(mine, weight_at(graph.arcs, slot)))
-                _offer(graph, trees, work, side, as_int64(graph.arcs.items[slot]), offer)
+                offer_depths(graph, trees, work, side, as_int64(graph.arcs.items[slot]), offer)

@@ -12,9 +12,10 @@ from livepath_oracle.graph.adjacency import DEGREE, Graph, row_of
 from livepath_oracle.graph.assemble import Layout
 from livepath_oracle.kernels.compiling import lean_kernel
 from livepath_oracle.kernels.instructions import LANES
-from livepath_oracle.memory.arrays import FloatArray, allocate, new_scalars
+from livepath_oracle.memory.arrays import AnyArray, FloatArray, allocate, new_scalars
 from livepath_oracle.trees.depths import TREES_SCALARS, Trees, no_path
-from livepath_oracle.trees.repair import plant
+from livepath_oracle.trees.planting import plant_hops, plant_lengths
+from livepath_oracle.trees.side_table import no_side_table
 from livepath_oracle.trees.workspace import empty_workspace
 
 VERTICES_PER_ROOT = 8  # a tiny graph gains nothing from more roots
@@ -33,25 +34,29 @@ def build_trees(layout: Layout, report: Callable[[float], None]) -> Trees:
     dtype = np.dtype(np.float64 if layout.road_like or len(graph.arcs.weights) else np.uint8)
     count = min(LANES[dtype.name], -(-core // VERTICES_PER_ROOT))
     depth = allocate((vertices << graph.directed, LANES[dtype.name]), dtype, no_path(dtype))
-    trees = Trees(depth, np.arange(count, dtype=np.int64), new_scalars(TREES_SCALARS))
-    work = empty_workspace(vertices)
+    trees = _new_trees(depth, count)
+    work = empty_workspace(vertices, with_heap=dtype != np.uint8)
     if dtype == np.uint8:
-        plant(graph, trees, work, 0, count)
+        plant_hops(graph, trees, work, allocate((2, core), np.int64))
         return trees
     nearest_root = allocate(core, np.float64, np.inf)
     junction = min(_JUNCTION_DEGREE, int(graph.vertex[:core, DEGREE].max(initial=0)))
     for lane in range(count):
         if layout.road_like:
             trees.roots[lane] = _far_from_roots(graph, trees, lane, junction, nearest_root)
-        plant(graph, trees, work, lane, lane + 1)
+        plant_lengths(graph, trees, work, lane)
         report((lane + 1) / count)
     return trees
 
 
 def no_trees() -> Trees:
     """Return trees without roots or rows, for a graph that has road labels in their place."""
-    depth = np.zeros((0, LANES["float64"]))
-    return Trees(depth, np.zeros(0, np.int64), new_scalars(TREES_SCALARS))
+    return _new_trees(np.zeros((0, LANES["float64"])), 0)
+
+
+def _new_trees(depth: AnyArray, count: int) -> Trees:
+    roots = np.arange(count, dtype=np.int64)
+    return Trees(depth, roots, new_scalars(TREES_SCALARS), no_side_table(depth.dtype))
 
 
 @lean_kernel

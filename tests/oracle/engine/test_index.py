@@ -166,7 +166,7 @@ def test_labels_sharpen_estimates_and_fast_sharpens_those(weighted):
 
 def test_each_event_is_counted_by_what_it_did():
     edges = as_edges([1, 2], [2, 3], [1, 1])
-    engine = Engine(build_snapshot(edges, directed=False, by_weight=False), None)
+    engine = Engine(build_snapshot(edges, directed=False, search_lists=False), None)
     events = [(1, 3, True, 1), (1, 3, True, 1), (3, 1, True, 2), (1, 2, False, 0), (7, 7, True, 1)]
     applied = engine.apply(
         as_events(*zip(*events, (8, 9, False, 0), strict=True), weighted=True), None
@@ -204,7 +204,7 @@ def test_each_event_is_counted_by_what_it_did():
 )
 def test_a_check_notices_damage(array, place, value, complaint):
     truth = nx.barabasi_albert_graph(60, 2, seed=1)
-    engine = engine_of(truth, weighted=True, by_weight="by_weight" in array)
+    engine = engine_of(truth, weighted=True, search_lists="by_weight" in array)
     engine.answers(*as_pairs([0], [59]), Mode.EXACT)
 
     def check():

@@ -101,7 +101,7 @@ class History(RuleBasedStateMachine):
             [e[i] for e in self.truth.edges.data("weight")] for i in range(3)
         )
         edges = as_edges(sources, targets, weights if self.weighted else None)
-        options = {"road_labels": self.road_labels, "by_weight": self.random.random() < 0.5}
+        options = {"road_labels": self.road_labels, "search_lists": self.random.random() < 0.6}
         return build_snapshot(edges, directed=self.directed, **options)
 
     def watch(self):

@@ -127,7 +127,7 @@ def test_the_lists_go_when_the_index_is_switched_off():
 
 def test_a_generation_without_the_lists_gets_them_when_it_is_opened():
     world = World("whole")
-    old = build_snapshot(as_edges(*world.ends.T, world.weights), directed=False, by_weight=False)
+    old = build_snapshot(as_edges(*world.ends.T, world.weights), directed=False, search_lists=False)
     arrays = {name: array for name, array in old.arrays.items() if "by_weight" not in name}
     world.engine = Engine(old._replace(arrays=arrays), None)
     stats = world.engine.stats()

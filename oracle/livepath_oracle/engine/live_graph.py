@@ -43,6 +43,7 @@ from livepath_oracle.graph.table_changes import (
 from livepath_oracle.graph.table_records import copy_table, table_bytes, with_room
 from livepath_oracle.graph.transit import no_transit, repair_transit
 from livepath_oracle.kernels.instructions import LANES
+from livepath_oracle.memory import maps
 from livepath_oracle.memory.arrays import (
     SPARE_PART,
     AnyArray,
@@ -137,6 +138,10 @@ class LiveGraph:
         if not fits and is_in_generation(trees.depth):
             self.view = self.view._replace(trees=trees.with_side_table())
         self._place(placement, as_maps=mapped)
+        if not mapped:  # repair reads these where they lie
+            maps.expect_scattered_reads(self.view.labels.parents)
+        if self.view.trees.has_side_table:
+            maps.expect_scattered_reads(self.view.trees.depth)
         if self.table:
             nothing = self._slice_for(as_events([], [], [], None, weighted=False))
             compile_settling(self.view.graph, self.table, nothing)

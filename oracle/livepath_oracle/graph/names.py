@@ -125,7 +125,7 @@ def indices_at(names: Names, slots: Int64Array) -> Int64Array:
 
 
 def _empty_table(vertices: int) -> Int64Array:
-    return allocate((1 << (2 * vertices + 8).bit_length(), 2), np.int64)
+    return allocate((1 << (3 * with_spare(vertices) // 2 + 8).bit_length(), 2), np.int64)
 
 
 @lean_kernel

@@ -19,6 +19,8 @@ _READ_AND_WRITE = mmap.PROT_READ | mmap.PROT_WRITE
 _MAP_NORESERVE = 0x4000 if sys.platform == "linux" else 0  # address space is not yet memory
 _PRIVATE = mmap.MAP_PRIVATE | _MAP_NORESERVE
 _SAMPLED_PAGES = 32
+_MADV_POPULATE_READ = 22  # Linux before 5.14 refuses it, which does no harm
+_POPULATED_BYTES = 4 << 20  # at a time, since no thread can change a map meanwhile
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _libc.mmap.restype = ctypes.c_void_p
@@ -142,6 +144,19 @@ def advise(array: NDArray[Any], advice: int) -> None:
     if array.size and is_on_disk(array):
         skip = array.ctypes.data % mmap.PAGESIZE
         _libc.madvise(array.ctypes.data - skip, skip + array.nbytes, advice)
+
+
+def expect_scattered_reads(array: NDArray[Any]) -> None:
+    """Read a part of a generation now, in order. If a page is dropped later, read only that page.
+
+    Left to the reads themselves, each page would wait for the disk on its own.
+    """
+    if sys.platform == "linux" and is_on_disk(array):
+        content = array.reshape(-1).view(np.uint8)
+        advise(content, mmap.MADV_NORMAL)
+        for at in range(0, len(content), _POPULATED_BYTES):
+            advise(content[at : at + _POPULATED_BYTES], _MADV_POPULATE_READ)
+        advise(content, mmap.MADV_RANDOM)
 
 
 def expect_scattered_writes(array: NDArray[Any]) -> None:

@@ -18,6 +18,8 @@ from livepath_oracle.memory.maps import FileMap
 
 DRAFT_SUFFIX = ".draft"
 PIECE_BYTES = 1 << 20  # hashed while it is still in the processor's cache
+# A long file is synced as it grows. The log's own syncs would wait for seconds behind a single one.
+_UNSYNCED_BYTES = 16 << 20
 
 Piece = TypeVar("Piece", bound=bytes | memoryview)
 
@@ -95,10 +97,13 @@ class Disk:
         try:
             with contextlib.closing(self.open(draft)) as file:
                 file.truncate(0)
-                at = 0
+                at = synced = 0
                 for piece in pieces:
                     file.write(at, piece)
                     at += len(piece)
+                    if at - synced >= _UNSYNCED_BYTES:
+                        file.sync()
+                        synced = at
                 file.sync()
             self.rename(draft, path)
         except BaseException:

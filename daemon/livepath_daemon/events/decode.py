@@ -31,7 +31,7 @@ from livepath_daemon.events.protobuf import ProtobufFormat
 from livepath_daemon.log.protocol import Record
 from livepath_daemon.settings import DEFAULT_MAPPING, FieldMapping
 from livepath_oracle.errors import InvalidInputError
-from livepath_oracle.graph.columns import Events, Ids, as_events
+from livepath_oracle.graph.columns import Events, as_events, joined_without_attributes
 from livepath_oracle.graph.edge_model import NO_TIME, Attributes, Texts, as_texts
 from livepath_oracle.memory.arrays import Int64Array
 
@@ -208,20 +208,12 @@ def _parse_each(
 
 def joined_events(first: Events, second: Events, order: Int64Array) -> Events:
     """Return the events of both, in this order of their places in the concatenation."""
-
-    def ids(one: Ids, other: Ids) -> Ids:
-        values = other.values + np.where(other.sizes > 0, len(one.text), 0)
-        return Ids(
-            np.concatenate([one.values, values]),
-            np.concatenate([one.sizes, other.sizes]),
-            np.concatenate([one.text, other.text]),
-        ).pick(order)
-
+    sources, targets, inserts, weights, _ = joined_without_attributes(first, second)
     return Events(
-        ids(first.sources, second.sources),
-        ids(first.targets, second.targets),
-        np.concatenate([first.inserts, second.inserts])[order],
-        np.concatenate([first.weights, second.weights])[order],
+        sources.pick(order),
+        targets.pick(order),
+        inserts[order],
+        weights[order],
         first.attributes
         and Attributes(*map(_joined_column, first.attributes, second.attributes or ())).pick(order),
     )

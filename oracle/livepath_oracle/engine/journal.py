@@ -1,15 +1,18 @@
 """The slices that arrive while a rebuild runs, kept until the new graph has caught up."""
 
+import math
 import time
 from collections import deque
 
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.live_graph import LiveGraph
-from livepath_oracle.graph.columns import Events
+from livepath_oracle.graph.columns import Events, joined_without_attributes
 from livepath_oracle.memory import budget
 
 _EVENT_BYTES, _ATTRIBUTE_BYTES, _SLICE_BYTES = 41, 41, 1500
 _POLL_SECONDS = 0.01
+_JOINED_EVENTS = 1024
+_NARROWER = 0.9  # a gap is narrower than another at this share of it
 
 
 class Journal:
@@ -37,18 +40,24 @@ class Journal:
             self._last_number = number
 
     def replay(self, live: LiveGraph, cancellation: Cancellation) -> None:
-        """Apply the slices that are kept now to `live`. Raises StoppedError if cancelled."""
-        for _ in range(len(self._slices)):
+        """Apply the slices that are kept now to `live`. Raises StoppedError if cancelled.
+
+        No reader waits for it, so short slices are joined. With a table they are not, since their
+        steps of the clock could add up to a jump.
+        """
+        end_bytes = self._added_bytes
+        while self._slices and self._replayed_bytes < end_bytes:
             cancellation.check()
-            events, repair, size_bytes = self._slices.popleft()
+            parts, repair, size_bytes = self._take(0 if live.table else _JOINED_EVENTS)
+            events = joined_without_attributes(*parts) if len(parts) > 1 else parts[0]
             live.apply(events, repair=repair and not live.has_road_labels)  # they take one pass
             self._replayed_bytes += size_bytes
 
     def nearly_catch_up(self, live: LiveGraph, cancellation: Cancellation) -> None:
-        """Replay while the writer goes on adding, for as long as each round halves the gap."""
-        behind = 2 * len(self._slices)
-        while 0 < 2 * len(self._slices) <= behind:
-            behind = len(self._slices)
+        """Replay while the writer goes on adding, for as long as each round narrows the gap."""
+        earlier_gap = math.inf
+        while 0 < (gap := self._added_bytes - self._replayed_bytes) < _NARROWER * earlier_gap:
+            earlier_gap = gap
             self.replay(live, cancellation)
 
     def wait_for_room(self) -> None:
@@ -60,3 +69,16 @@ class Journal:
     def close(self) -> None:
         self._slices.clear()
         self._closed = True
+
+    def _take(self, most_events: int) -> tuple[list[Events], bool, int]:
+        """Remove the first slice, and those after it that are repaired alike and fit the limit."""
+        events, repair, size_bytes = self._slices.popleft()
+        parts, count = [events], len(events.inserts)
+        while self._slices:
+            events, is_repaired, more_bytes = self._slices[0]
+            count += len(events.inserts)
+            if is_repaired != repair or count > most_events:
+                break
+            parts.append(self._slices.popleft()[0])
+            size_bytes += more_bytes
+        return parts, repair, size_bytes

@@ -5,6 +5,7 @@ An id is a string. One that spells an int64 the way Python prints it ("42", "-7"
 """
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,23 @@ class Events(NamedTuple):
             self.weights[begin:end],
             self.attributes and self.attributes.pick(slice(begin, end)),
         )
+
+
+def joined_ids(*columns: Ids) -> Ids:
+    """Return one column after the other. A text that several of them share is copied once."""
+    texts = {id(ids.text): ids.text for ids in columns}
+    starts = dict(zip(texts, accumulate(map(len, texts.values()), initial=0), strict=False))
+    values = np.concatenate([ids.values for ids in columns])
+    sizes = np.concatenate([ids.sizes for ids in columns])
+    shifts = np.repeat([starts[id(ids.text)] for ids in columns], [len(i.sizes) for i in columns])
+    return Ids(values + shifts * (sizes > 0), sizes, np.concatenate(list(texts.values())))
+
+
+def joined_without_attributes(*parts: Events) -> Events:
+    """Return the events of one part after those of the other."""
+    sources, targets, inserts, weights, _ = zip(*parts, strict=True)
+    ends = joined_ids(*sources), joined_ids(*targets)
+    return Events(*ends, np.concatenate(inserts), np.concatenate(weights))
 
 
 def as_edges(sources: Column, targets: Column, weights: Column | None) -> Edges:

@@ -80,9 +80,10 @@ def _build(graph: Graph, transit: Transit, core: int) -> None:
     lists = transit.lists
     for vertex in range(core):
         if vertex + 2 * _LOOKAHEAD < core:
-            prefetch(graph.arcs.span, _candidates_row(graph, vertex + 2 * _LOOKAHEAD))
-            row = _candidates_row(graph, vertex + _LOOKAHEAD)
-            prefetch(graph.arcs.items, graph.arcs.span[row, START])
+            for place in range(2):
+                prefetch(graph.arcs.span, _sharers(graph, vertex + 2 * _LOOKAHEAD, place))
+                row = _sharers(graph, vertex + _LOOKAHEAD, place)
+                prefetch(graph.arcs.items, graph.arcs.span[row, START])
         _find_stand_in(graph, transit, vertex)
     for row in range(core << graph.directed):
         first = free = lists.used[0]
@@ -96,10 +97,11 @@ def _build(graph: Graph, transit: Transit, core: int) -> None:
 
 
 @inner
-def _candidates_row(graph: Graph, vertex: int) -> int:
-    """Return the row of those who share the vertex's last neighbour, which has the fewest."""
+def _sharers(graph: Graph, vertex: int, place: int) -> int:
+    """Return the row of those who share a neighbour of the vertex, counted from its last."""
     begin, end = slots(graph.arcs, row_of(graph, vertex, FORWARD))
-    return row_of(graph, as_int64(graph.arcs.items[end - 1]) if begin < end else vertex, BACKWARD)
+    other = as_int64(graph.arcs.items[end - 1 - place]) if begin + place < end else vertex
+    return row_of(graph, other, BACKWARD)
 
 
 @inner
@@ -109,7 +111,7 @@ def _find_stand_in(graph: Graph, transit: Transit, vertex: int) -> bool:
         if not graph.arcs.span[row_of(graph, vertex, side), SIZE]:
             transit.stand_in[vertex] = vertex + 1
             return True
-    row = _candidates_row(graph, vertex)
+    row = _sharers(graph, vertex, as_int64(0))  # the last neighbour had the lowest degree
     begin, end = slots(graph.arcs, row)
     for slot in range(begin - 1, min(end, begin + _MOST_CANDIDATES)):
         candidate = as_int64(graph.arcs.items[slot]) if slot >= begin else row >> graph.directed
@@ -123,11 +125,13 @@ def _find_stand_in(graph: Graph, transit: Transit, vertex: int) -> bool:
 
 @inner
 def _has_neighbours_of(graph: Graph, candidate: int, vertex: int) -> bool:
+    """Each is asked in turn, the last one first. So all candidates meet the same short lists."""
     for side in range(1 + graph.directed):
         begin, end = slots(graph.arcs, row_of(graph, vertex, side))
-        for slot in range(begin, end):
+        for slot in range(end - 1, begin - 1, -1):
             other = as_int64(graph.arcs.items[slot])
-            if other != candidate and find(graph.arcs, row_of(graph, candidate, side), other) < 0:
+            row = row_of(graph, other, 1 - side)
+            if other != candidate and find(graph.arcs, row, candidate) < 0:
                 return False
     return True
 

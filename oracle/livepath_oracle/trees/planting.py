@@ -6,16 +6,19 @@ reached by the sweep before. That reads 8 bytes at random for each arc, where a 
 Once a sweep reaches few vertices, they spread as in a repair.
 """
 
+import numpy as np
+
 from livepath_oracle.graph.adjacency import Graph, row_of
 from livepath_oracle.graph.lists import slots
 from livepath_oracle.kernels.compiling import inner, lean_kernel
-from livepath_oracle.kernels.instructions import as_int64, blend, far, load, spread, store
+from livepath_oracle.kernels.instructions import as_int64, blend, far, load, prefetch, spread, store
 from livepath_oracle.memory.arrays import Int64Array
 from livepath_oracle.trees.depths import DEEP_HOPS, Trees
 from livepath_oracle.trees.repair import offer_depths, spread_offers
 from livepath_oracle.trees.workspace import Workspace, begin_repair, enqueue
 
 _NO_BUDGET = 2**62
+_LOOKAHEAD = np.uint64(48)  # in slots: the lists of a new graph lie in order
 _VERTICES_PER_GAIN = 32  # a sweep pays while it brings news to at least one of so many
 
 
@@ -58,13 +61,15 @@ def _sweep(
     graph: Graph, trees: Trees, side: int, hops: int, before: Int64Array, after: Int64Array
 ) -> int:
     """Find the depths of so many hops, and return how many vertices have one."""
-    gains, depth = 0, trees.depth
+    gains, depth, items = 0, trees.depth, graph.arcs.items
+    last_slot = np.uint64(len(items) - 1)
     for vertex in range(len(before)):
         lanes = before[vertex]
         if lanes != trees.scalars[0].live_lanes:
             begin, end = slots(graph.arcs, row_of(graph, vertex, 1 - side))
-            for other in graph.arcs.items[begin:end]:
-                lanes |= before[other]
+            for slot in range(np.uint64(begin), np.uint64(end)):
+                prefetch(before, items[min(slot + _LOOKAHEAD, last_slot)])
+                lanes |= before[items[slot]]
         if lanes != before[vertex]:
             row, new = row_of(graph, vertex, side), lanes ^ before[vertex]
             store(depth, row, blend(spread(depth, hops), new, load(depth, row)))

@@ -97,7 +97,7 @@ def _ingest(snapshot: Snapshot, edges: AnyArray, cache_bytes: int) -> Cost:
 
 def _evict_scratch(engine: Engine[None]) -> None:
     live = engine._live
-    for _, array in flatten({"names": live.names, "view": live.view, "work": live._workspace}):
+    for _, array in flatten({"names": live.names, "view": live.view, "index": vars(live.index)}):
         if isinstance(region := maps.map_of(array), maps.Region) and region.has_file:
             span = ctypes.c_void_p(region.address), ctypes.c_size_t(region.filled_bytes)
             ctypes.CDLL(None).msync(*span, _MS_SYNC)

@@ -168,6 +168,6 @@ def test_the_order_of_edges_does_not_change_the_boundary():
     samples = []
     for rows in (edges, edges[::-1]):
         live = Oracle.from_edges(rows[:, 0], rows[:, 1])._engine._live
-        samples.append(set(live.names.ids_of(np.flatnonzero(live.upkeep.boundary))))
+        samples.append(set(live.names.ids_of(np.flatnonzero(live.index.upkeep.boundary))))
     assert samples[0] == samples[1]
     assert 0 < len(samples[0]) < 3000

@@ -100,7 +100,7 @@ def check_invariants(live):
     check_graph(graph, live.size)
     if live.table:
         check_table(graph, live.table)
-    if live.has_road_labels:
+    if live.index.has_road_labels:
         if roads.state == ON:
             check_roads(graph, roads)
         return
@@ -109,11 +109,12 @@ def check_invariants(live):
     check_depths(graph, trees, live.size)
     check_labels(graph, labels)
     check_sketches(graph, sketches)
-    check_inverses(graph, sketches, live.upkeep)
+    check_inverses(graph, sketches, live.index.upkeep)
 
 
 def check_scratch_space(engine):
-    check_workspace(engine._live._workspace)
+    if not engine._live.index.has_road_labels:
+        check_workspace(engine._live.index.workspace)
     for searcher in engine._searchers._free:
         check_scratch(searcher.scratch)
 

@@ -139,7 +139,7 @@ class Engine(QueryEngine[State]):
 
         Only road labels, which then need no rebuild, give fewer than `least`.
         """
-        if self._live.has_road_labels:
+        if self._live.index.has_road_labels:
             return min(least, _ROAD_EVENTS_PER_PASS)
         return max(least, self._stats.edges // EDGES_BUILT_PER_REPAIR)
 
@@ -300,7 +300,7 @@ class Engine(QueryEngine[State]):
         live, facts = LiveGraph(snapshot, **options), snapshot.facts
         is_map = facts.get("map_like", facts["road_like"])  # format 1 has only the second
         is_wanted = is_map if self._road_labels is None else self._road_labels
-        if is_wanted and not live.has_road_labels and "roads_unfit" not in facts:
+        if is_wanted and not live.index.has_road_labels and "roads_unfit" not in facts:
             live.rebuild_at = self._roadworks.paused_until
         return live
 
@@ -325,15 +325,15 @@ def _stats_of(live: LiveGraph, state: State, buffered_events: int) -> Stats[Stat
         edges=live.edge_count,
         buffered_events=buffered_events,
         trees=len(live.view.trees.roots),
-        trees_off=live.trees_off,
-        sketches_off=live.sketches_off,
+        trees_off=live.view.trees.lanes_off,
+        sketches_off=live.index.sketches_off(live.view, live.size),
         size_bytes=live.size_bytes(),
         needs_rebuild=live.needs_rebuild,
-        sketched=live.sketched,
+        sketched=live.index.sketched,
         on_disk=live.on_disk,
         whole_budget_bytes=live.whole_budget_bytes,
-        has_lists_by_weight=live.has_lists_by_weight,
-        has_road_labels=live.has_road_labels,
+        has_lists_by_weight=live.index.has_lists_by_weight,
+        has_road_labels=live.index.has_road_labels,
         why_no_road_labels=live.why_no_road_labels,
         types=live.types,
         clock_ms=live.clock_ms,

@@ -50,7 +50,8 @@ class Journal:
             cancellation.check()
             parts, repair, size_bytes = self._take(0 if live.table else _JOINED_EVENTS)
             events = joined_without_attributes(*parts) if len(parts) > 1 else parts[0]
-            live.apply(events, repair=repair and not live.has_road_labels)  # they take one pass
+            repair &= not live.index.has_road_labels  # they catch up in one pass
+            live.apply(events, repair=repair)
             self._replayed_bytes += size_bytes
 
     def nearly_catch_up(self, live: LiveGraph, cancellation: Cancellation) -> None:

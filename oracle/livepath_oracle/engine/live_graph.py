@@ -9,12 +9,14 @@ import itertools
 import math
 import time
 from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from livepath_oracle.engine.cleanup import with_cleanup
 from livepath_oracle.engine.index_plan import least_budget_in_memory, plan_for
+from livepath_oracle.engine.live_index import LiveIndex, without_search_lists
+from livepath_oracle.engine.road_index import RoadIndex
 from livepath_oracle.engine.snapshot import (
     model_of,
     parts_of,
@@ -23,14 +25,13 @@ from livepath_oracle.engine.snapshot import (
     table_of,
     written_bytes,
 )
-from livepath_oracle.graph.adjacency import ANCHOR, DEGREE
-from livepath_oracle.graph.by_weight import no_lists, repair_by_weight
+from livepath_oracle.engine.tree_index import TreeIndex
+from livepath_oracle.graph.adjacency import ANCHOR
 from livepath_oracle.graph.columns import Events, as_events
 from livepath_oracle.graph.edge_model import MAX_LISTED_TYPES, NO_TIME, Attributes
 from livepath_oracle.graph.edge_table import ALL_TYPES, EdgeTable, type_ids
-from livepath_oracle.graph.lists import empty_lists
 from livepath_oracle.graph.mutate import Changes, mutate
-from livepath_oracle.graph.names import add_all, find_all, stable_hashes
+from livepath_oracle.graph.names import add_all, find_all
 from livepath_oracle.graph.table_building import no_texts
 from livepath_oracle.graph.table_changes import (
     Slice,
@@ -41,8 +42,6 @@ from livepath_oracle.graph.table_changes import (
     write,
 )
 from livepath_oracle.graph.table_records import copy_table, table_bytes, with_room
-from livepath_oracle.graph.transit import no_transit, repair_transit
-from livepath_oracle.kernels.instructions import LANES
 from livepath_oracle.memory import maps
 from livepath_oracle.memory.arrays import (
     SPARE_PART,
@@ -51,7 +50,6 @@ from livepath_oracle.memory.arrays import (
     Int64Array,
     Resize,
     Snapshot,
-    blank,
     extended,
     is_in_generation,
     is_on_disk,
@@ -61,31 +59,14 @@ from livepath_oracle.memory.arrays import (
 )
 from livepath_oracle.memory.placement import Placement
 from livepath_oracle.query.view import View
-from livepath_oracle.roads.changes import follow_changes
 from livepath_oracle.roads.hierarchy import BEHIND, OFF, ON
-from livepath_oracle.roads.repair import repair_roads, road_bytes
-from livepath_oracle.sketches.repair import repair_sketches
-from livepath_oracle.sketches.sketch import sample_boundary
-from livepath_oracle.trees.labels import flag_stale_labels, is_interleaved
-from livepath_oracle.trees.repair import repair_depths
-from livepath_oracle.trees.workspace import empty_workspace
 
-# What the repair of one slice may cost before parts of the index are switched off: some tens of
-# milliseconds, and several times the usual cost of each event.
-ARCS_PER_SLICE, ARCS_PER_EVENT = 1_000_000, 20_000
-SKETCHES_PER_SLICE, SKETCHES_PER_EVENT = 4_000, 100
-# A graph of more edges gets more arcs in proportion. A rare event at a hub moves a part of all its
-# depths, and to lose the trees over that would cost a whole rebuild.
-_EDGES_OF_A_SMALL_GRAPH = 2_000_000
-ROAD_STEPS = 4_000_000  # the labels take what is left of a longer repair while readers go on
-_LAST_SPARE_RANKS = 8  # a rebuild is due when the road labels have no more
 # Kept for watches. Testing a pair against more changes than this costs more than answering it.
 _RECENT_SLICES, _RECENT_CHANGES = 256, 512
 # An edge that has gone may leave its ids and its key. A rebuild is due once they outnumber the
 # edges by this many.
 _SPENT_EDGES = 4096
-# Made now, as the index must switch off even when memory has run out.
-_NO_LISTS, _NO_TRANSIT = no_lists(), no_transit()
+_PARTS = ("ids", "graph", "depths", "sketches", "inverses", "labels")  # every graph reports these
 _VERSIONS = itertools.count()  # no two states of any live graphs share one
 
 
@@ -109,39 +90,27 @@ class LiveGraph:
         If `mapped`, those of a generation are mapped copy-on-write, outside the memory budget.
         With `take_over`, those of a new build are used as they are, and nobody else may use them.
         """
-        self.names, self.view, self.upkeep = parts_of(snapshot)
+        self.names, view, upkeep = parts_of(snapshot)
         self.built = snapshot.facts
         self.model, self.table = model_of(snapshot), table_of(snapshot)  # no table if it is plain
         self._types: tuple[int, tuple[str, ...]] = -1, ()  # `types`, as of so many changes
         sizes, written = sizes_of(snapshot), written_bytes(snapshot)
-        self._road_upkeep = road_upkeep_of(snapshot, self.view.roads)
-        whole_bytes = written if self.has_road_labels else max(sizes.written, written)
-        self.whole_budget_bytes = least_budget_in_memory(whole_bytes)
+        affords = plan_for(sizes).sketches  # it may have been built under another budget
+        self.view = view if affords else without_search_lists(view)
+        self.index: LiveIndex
+        if road_upkeep := road_upkeep_of(snapshot, view.roads):
+            self.index = RoadIndex(road_upkeep)
+        else:
+            has_sketches, written = snapshot.facts["sketches"], max(sizes.written, written)
+            self.index = TreeIndex(self.view, upkeep, has_sketches=has_sketches, affords=affords)
+        self.whole_budget_bytes = least_budget_in_memory(written)
         self.rebuild_at = math.inf  # by time.monotonic: when it is to get the road labels it lacks
-        # It may have been built under another budget than today's.
-        if not (affords_index := plan_for(sizes).sketches):
-            self.view = self.view._replace(by_weight=_NO_LISTS, transit=_NO_TRANSIT)
-        self.has_lists_by_weight = len(self.view.by_weight.span) > 0  # until the index is off
-        affords_sketches = affords_index and not (self.has_road_labels or self.has_lists_by_weight)
-        self.sketched: bool = snapshot.facts["sketches"] and affords_sketches
-        self._lacks_sketches = affords_sketches and not self.sketched
-        if not self.sketched:
-            self.upkeep = self.upkeep._replace(inverses=empty_lists(np.zeros(0, np.uint32)))
-        self.indexed = True  # False once a slice has gone unrepaired
         self.version = next(_VERSIONS)
         self._recent: deque[tuple[int, Changes]] = deque(maxlen=_RECENT_SLICES)
         self._slices = np.zeros(1, np.int64)  # an array, so that the kernel can count
         self._settled_slices = 0  # those that the index and the version take account of
         self._set_up_size = self.size  # the indices that are set up
-        placement, (graph, trees, *_) = Placement(take_over=take_over), self.view
-        fits = mapped or placement.has_room(*graph.arcs, graph.vertex, trees.depth)
-        if not fits and is_in_generation(trees.depth):
-            self.view = self.view._replace(trees=trees.with_side_table())
-        self._place(placement, as_maps=mapped)
-        if not mapped:  # repair reads these where they lie
-            maps.expect_scattered_reads(self.view.labels.parents)
-        if self.view.trees.has_side_table:
-            maps.expect_scattered_reads(self.view.trees.depth)
+        self._place_first(Placement(take_over=take_over), as_maps=mapped)
         if self.table:
             nothing = self._slice_for(as_events([], [], [], None, weighted=False))
             compile_settling(self.view.graph, self.table, nothing)
@@ -152,7 +121,7 @@ class LiveGraph:
         Readers may go on meanwhile: they keep the arrays that they began with.
         """
         if moves := self._placement.can_be_improved:
-            self._place(Placement(take_over=True), as_maps=False)
+            self._place(Placement(take_over=True), len(self.view.graph.vertex), as_maps=False)
         return moves
 
     @property
@@ -195,9 +164,8 @@ class LiveGraph:
 
     def catch_up_roads(self) -> None:
         """Repair road labels that are behind. Readers do not use them, and may go on meanwhile."""
-        while self._road_upkeep and self.view.roads.state == BEHIND:
-            if repair_roads(self.view.graph, self.view.roads, self._road_upkeep, ROAD_STEPS):
-                break
+        if isinstance(self.index, RoadIndex):
+            self.index.catch_up(self.view)
 
     def switch_roads_on(self) -> None:
         """Let readers use road labels that were behind. Call `catch_up_roads` first."""
@@ -215,97 +183,42 @@ class LiveGraph:
         return None
 
     def copy_view(self, capacity: int, spare: float, resize: Resize = resized) -> View:
-        graph, trees, labels, sketches, by_weight, transit, roads, road_like = self.view
-        graph, rows = graph.copy(capacity, spare, resize), capacity << graph.directed
-        trees = trees.copy(rows, spare, _switched_off if self.has_road_labels else resize)
-        return View(
-            graph,
-            trees,
-            labels.copy(trees.depth, resize),
-            sketches.copy(rows, resize if self.sketched else _switched_off),
-            by_weight.copy(rows, spare, resize) if len(by_weight.span) else _NO_LISTS,
-            transit.copy(capacity, rows, spare, resize) if len(transit.lists.span) else _NO_TRANSIT,
-            roads.copy(capacity, spare, resize) if self.has_road_labels else roads,
-            road_like,
-        )
-
-    @property
-    def has_road_labels(self) -> bool:
-        """Whether its index is road labels, which may be on or off."""
-        return self._road_upkeep is not None
+        """Return a copy of all that queries read, with room for `capacity` vertices."""
+        graph = self.view.graph.copy(capacity, spare, resize)
+        return self.index.copy_view(self.view, graph, spare, resize)
 
     @property
     def has_outgrown_roads(self) -> bool:
         """Whether new roads have left the labels few spare ranks, or none."""
-        roads = self.view.roads
-        is_spent = roads.state == OFF or roads.scalars["top"][0] <= _LAST_SPARE_RANKS
-        return self.has_road_labels and bool(is_spent)
+        return self.index.has_road_labels and self.index.needs_rebuild(self.view)
 
     @property
     def why_no_road_labels(self) -> str:
         """Why no road labels answer, in words. Empty if they do, or the graph is no road map."""
-        if self.has_road_labels:
+        if self.index.has_road_labels:
             reasons = {OFF: "they wait for the next rebuild", BEHIND: "they are being repaired"}
             return reasons.get(self.view.roads.state, "")
         waits = "they wait for a later rebuild" if self.rebuild_at < math.inf else ""
         return str(self.built.get("roads_unfit", waits))
 
     @property
-    def trees_off(self) -> int:
-        trees = self.view.trees
-        return len(trees.roots) - trees.live_lanes.bit_count()
-
-    @property
-    def sketches_off(self) -> int:
-        rows = self.size << self.view.graph.directed
-        return self.upkeep.queue_size if self.indexed else rows * self.sketched
-
-    @property
     def needs_rebuild(self) -> bool:
-        """Whether the graph has outgrown its index, or much of that is off or has lost its root."""
-        graph, roots = self.view.graph, self.view.trees.roots
-        bare_roots = len(roots) - np.count_nonzero(graph.vertex[roots, DEGREE])
+        """Whether the graph has outgrown its index, or much of that is off or used up."""
+        graph = self.view.graph
         return bool(
-            not self.indexed
-            or self._lacks_sketches
-            or self.has_outgrown_roads
+            self.index.needs_rebuild(self.view)
             or time.monotonic() >= self.rebuild_at
             or graph.vertex_count > 2 * self.built["vertices"]
             or graph.edge_count > 4 * self.built["edges"]
-            or 4 * self.trees_off > len(roots)
-            or 2 * bare_roots > len(roots)
             or (self.table and self.table.scalar("spent") > self.edge_count + _SPENT_EDGES)
         )
 
     def size_bytes(self) -> dict[str, int]:
-        """Return the bytes in use of each part. The labels are always on disk."""
-        graph, trees, labels, sketches, by_weight, transit, roads, _ = self.view
-        share = self.size / len(graph.vertex)
-
-        def by_vertex(*arrays: AnyArray) -> int:
-            return round(share * sum(array.nbytes for array in arrays))
-
-        def of_lists(lists: Any) -> int:
-            slot_bytes = 12 if len(lists.weights) else 4
-            return by_vertex(lists.span, lists.room) + int(lists.used[0]) * slot_bytes
-
-        inverses, *flags, _ = self.upkeep
-        lanes = LANES[trees.depth.dtype.name]
-        records = (
-            trees.depth[: self.size, lanes:] if is_interleaved(trees.depth) else labels.branches
-        )
-        sizes = {
-            "ids": 16 * self.size + self.names.ids.text.nbytes + self.names.table.nbytes,
-            "graph": by_vertex(graph.vertex, transit.stand_in, transit.has_stood_in)
-            + sum(map(of_lists, (graph.arcs, by_weight, transit.lists))),
-            "depths": by_vertex(trees.depth[:, :lanes]) * (not self.has_road_labels)
-            + labels.stale.nbytes,
-            "sketches": by_vertex(*sketches, *flags) * self.sketched,
-            "inverses": of_lists(inverses),
-            "labels": records.nbytes + labels.parents.nbytes,
-        }
-        if upkeep := self._road_upkeep:
-            sizes["roads"] = road_bytes(roads, upkeep)
+        """Return the bytes in use of each part."""
+        graph, size, names = self.view.graph, self.size, self.names
+        sizes = dict.fromkeys(_PARTS, 0) | self.index.size_bytes(self.view, size)
+        sizes["ids"] = 16 * size + names.ids.text.nbytes + names.table.nbytes
+        sizes["graph"] += 8 * size + graph.arcs.size_bytes(size / len(graph.vertex))
         if table := self.table:
             sizes |= {
                 "edges": table_bytes(table, graph, self.size),
@@ -377,20 +290,14 @@ class LiveGraph:
     def _follow(self, changes: Changes, events: int, *, repair: bool) -> int:
         """Bring the version and the index up to date, and return how many sketches that took."""
         self._remember(changes)
-        repaired = 0
-        if self.has_road_labels:
-            self._repair_roads(changes, repair=repair)
-        elif self.indexed and not repair and len(changes.after):
-            self._switch_index_off()
-        elif self.indexed:
-            repaired = self._repair(changes, events)
+        self.view, repaired = self.index.follow(self.view, changes, events, repair=repair)
         self._settled_slices = self.slices
         return repaired
 
     def _settle(self) -> None:
         """After a sweep or a slice that was cut short, trust nothing derived from the graph."""
         if self._settled_slices != self.slices:
-            self._switch_index_off()
+            self.view = self.index.switch_off(self.view)
             self._recent.clear()
             self.version, self._settled_slices = next(_VERSIONS), self.slices
 
@@ -412,7 +319,7 @@ class LiveGraph:
         is_new = (ends < 0) & events.inserts
         if count := int(np.count_nonzero(is_new)):
             if self.size + count > len(self.view.graph.vertex):
-                self._make_room(self.size + count, extended)
+                self._make_room(_capacity_for(self.size + count), extended)
                 self._note_disk()
             for ids, rows in zip(columns, is_new, strict=True):
                 new = ids.pick(rows)
@@ -432,90 +339,41 @@ class LiveGraph:
             )
             self.version = next(_VERSIONS)
 
-    def _repair(self, changes: Changes, events: int) -> int:
-        graph, trees, labels, sketches, by_weight, transit, *_ = self.view
-        scale = max(1, graph.edge_count / _EDGES_OF_A_SMALL_GRAPH)
-        arcs = int(scale * ARCS_PER_SLICE) + ARCS_PER_EVENT * events
-        repair_depths(graph, trees, self._workspace, changes, arcs)
-        flag_stale_labels(graph, labels, self._workspace, changes, arcs)
-        if len(by_weight.span):
-            repaired_lists = repair_by_weight(graph, by_weight, changes)
-            if repaired_lists is not by_weight:
-                self.view = self.view._replace(by_weight=repaired_lists)
-        if len(transit.lists.span):
-            repaired_transit = repair_transit(graph, transit, changes)
-            if repaired_transit is not transit:
-                self.view = self.view._replace(transit=repaired_transit)
-        if not self.sketched:
-            return 0
-        most = SKETCHES_PER_SLICE + SKETCHES_PER_EVENT * events
-        self.upkeep, repaired = repair_sketches(graph, sketches, self.upkeep, changes, most)
-        return repaired
+    def _place_first(self, placement: Placement, *, as_maps: bool) -> None:
+        """Do as `_place` does, but leave depths that would get no memory in their generation."""
+        graph, trees, labels, *_ = self.view
+        fits = as_maps or placement.has_room(*graph.arcs, graph.vertex, trees.depth)
+        if not fits and is_in_generation(trees.depth):
+            self.view = self.view._replace(trees=trees.with_side_table())
+        self._place(placement, _capacity_for(self.size), as_maps=as_maps)
+        if not as_maps:
+            maps.expect_scattered_reads(labels.parents)
+        if self.view.trees.has_side_table:
+            maps.expect_scattered_reads(self.view.trees.depth)
 
-    def _repair_roads(self, changes: Changes, *, repair: bool) -> None:
-        """Leave the labels BEHIND unless a short repair is asked for, and is enough."""
-        graph, roads, upkeep = self.view.graph, self.view.roads, self._road_upkeep
-        if not upkeep or roads.state == OFF or not len(changes.after):
-            return
-        was_on = roads.state == ON
-        roads, upkeep = follow_changes(graph, roads, upkeep, changes)
-        if roads is not self.view.roads:
-            self.view, self._road_upkeep = self.view._replace(roads=roads), upkeep
-        is_tried = repair and was_on and roads.state == BEHIND
-        if is_tried and repair_roads(graph, roads, upkeep, ROAD_STEPS):
-            self.switch_roads_on()
-
-    def _switch_index_off(self) -> None:
-        self.indexed = False
-        self.view.roads.scalars["state"][0] = OFF
-        self.view.trees.scalars["live_lanes"][0] = 0
-        self.view.labels.off[0] = -1
-        if len(self.view.by_weight.span) or len(self.view.transit.lists.span):
-            self.view = self.view._replace(by_weight=_NO_LISTS, transit=_NO_TRANSIT)
-        rows = self.size * self.sketched << self.view.graph.directed
-        self.view.sketches.radius[:rows] = self.view.sketches.near[:rows] = 0
-
-    def _place(self, placement: Placement, *, as_maps: bool) -> None:
+    def _place(self, placement: Placement, capacity: int, *, as_maps: bool) -> None:
         """Take writable arrays of our own, with room to grow."""
         resize = mapped if as_maps else placement
-        self._make_room(self.size, resize)
+        self._make_room(capacity, resize)
         self.names, self._placement = self.names.copy(SPARE_PART, resize), placement
         self._note_disk()
 
-    def _make_room(self, vertices: int, resize: Resize) -> None:
-        capacity = with_spare(vertices) + 16
+    def _make_room(self, capacity: int, resize: Resize) -> None:
         view = self.copy_view(capacity, SPARE_PART, resize)
         table = self.table and copy_table(self.table, view.graph, SPARE_PART, resize)
-        sketched = capacity * self.sketched
-        upkeep = self.upkeep.copy(sketched, sketched << view.graph.directed, SPARE_PART, resize)
-        road_upkeep = self._road_upkeep and self._road_upkeep.copy(capacity, SPARE_PART, resize)
-        workspace = empty_workspace(
-            0 if road_upkeep else capacity,
-            with_heap=view.trees.depth.dtype != np.uint8,
-            on_disk=is_on_disk(view.trees.depth) and resize is not mapped,
-        )
-        parts = view, upkeep, table, road_upkeep, workspace
-        self.view, self.upkeep, self.table, self._road_upkeep, self._workspace = parts
+        self.view, self.table, self.index = view, table, self.index.with_room(view, resize)
 
     def _note_disk(self) -> None:
         """Note whether any step of a query may have to wait for the disk."""
         read: list[AnyArray] = [self.names.table, self.view.graph.arcs.items, self.view.trees.depth]
-        read += [self.view.roads.blocks] * self.has_road_labels
+        read += [self.view.roads.blocks] * self.index.has_road_labels
         self.on_disk = any(map(is_on_disk, read)) and not self._placement.is_on_its_way_to_memory
 
     def _set_up_vertices(self, begin: int, end: int) -> None:
         """Set up new indices as vertices of the core that have no edge yet."""
-        graph = self.view.graph
-        graph.vertex[begin:end, ANCHOR] = np.arange(begin, end)
-        if not self.has_road_labels:
-            self.view.trees.set_up_rows(begin << graph.directed, end << graph.directed)
-        if self.sketched:
-            hashes = stable_hashes(self.names.ids.part(begin, end))
-            self.upkeep.boundary[begin:end] = sample_boundary(
-                hashes, np.ones(1), graph.vertex_count, graph.edge_count
-            )
+        self.view.graph.vertex[begin:end, ANCHOR] = np.arange(begin, end)
+        self.index.set_up_vertices(self.view, self.names, begin, end)
 
 
-def _switched_off(array: AnyArray, rows: int) -> AnyArray:
-    """Return zeros that cost no memory, for sketches or depths that are switched off."""
-    return blank((rows, *array.shape[1:]), array.dtype)
+def _capacity_for(vertices: int) -> int:
+    return with_spare(vertices) + 16

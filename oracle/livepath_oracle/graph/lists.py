@@ -50,6 +50,11 @@ class Lists(NamedTuple):
             self.used.copy(),
         )
 
+    def size_bytes(self, share: float) -> int:
+        """Return the bytes in use, when this share of the rows is."""
+        row_bytes = round(share * (self.span.nbytes + self.room.nbytes))
+        return row_bytes + int(self.used[0]) * (12 if len(self.weights) else 4)
+
     def grown(self) -> "Lists":
         """Return the same lists in a larger slab. Raises OracleError if none can be larger."""
         slots = _checked(with_spare(len(self.items)) + 1024, len(self.items) + 1)

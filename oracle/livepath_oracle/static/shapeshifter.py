@@ -41,7 +41,7 @@ class ShapeShifter(WalkingOracle[Shapes]):
         count, sides = graph.vertex_count, 1 + graph.directed
         allowance.reserve(_COPY_ROW_BYTES * count * sides, "its sketches")
         live = LiveGraph(live_snapshot(graph, allowance, sketches=True, as_served=False))
-        if not live.sketched:
+        if not live.index.sketched:
             raise UnfitError("needs sketches, which do not fit the memory budget")
         held, ours = live.view.sketches, live.names.ids.values[: live.size]
         anchor = np.arange(count)

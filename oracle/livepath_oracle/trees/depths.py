@@ -77,6 +77,11 @@ class Trees(NamedTuple):
         return int(self.scalars["live_lanes"][0]) % 2**64
 
     @property
+    def lanes_off(self) -> int:
+        """The number of trees that are switched off."""
+        return len(self.roots) - self.live_lanes.bit_count()
+
+    @property
     def has_side_table(self) -> bool:
         return len(self.side_table.depth) > 0
 

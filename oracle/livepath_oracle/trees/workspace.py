@@ -33,7 +33,7 @@ _SCALARS = scalar_fields(
     "repair",  # the number of the repair that is running, times 2**32
 )
 _PREFETCHED_ROWS = 24
-_MOST_CELLS, _VERTICES_PER_CELL = 1 << 16, 4
+_MOST_CELLS, _VERTICES_PER_CELL = 1 << 17, 4
 _VERTEX_BITS = 32
 
 

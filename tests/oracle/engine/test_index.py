@@ -67,6 +67,7 @@ def test_one_long_chain_does_not_make_a_road_map_of_a_small_world():
     nx.add_path(truth, range(999, 1600))
     engine, ids = engine_of(truth), [0, 500, 1100, 1300, 1599]
     assert not engine._live.view.road_like
+    check_invariants(engine._live)
     check_answers(engine, truth, ids, ids)
 
 
@@ -79,7 +80,7 @@ def test_sketches_stay_true_with_a_hub_on_the_rim_of_too_many_to_list(directed):
     truth = truth.to_directed() if directed else truth
     nx.add_path(truth, range(count, 2 * count))
     engine = engine_of(truth)
-    inverses = engine._live.upkeep.inverses
+    inverses = engine._live.index.upkeep.inverses
     assert inverses.span[RIM::TIERS, SIZE].max() > MAX_RIM_OWNERS
     for pairs, insert in [
         ([(gate, "hub") for gate in gates[:5]], False),
@@ -97,7 +98,7 @@ def test_a_large_graph_affords_more_repair_before_it_loses_trees(
 ):
     budgets = {"ARCS_PER_SLICE": 20, "ARCS_PER_EVENT": 0, "_EDGES_OF_A_SMALL_GRAPH": small_edges}
     for name, value in budgets.items():
-        monkeypatch.setattr(f"livepath_oracle.engine.live_graph.{name}", value)
+        monkeypatch.setattr(f"livepath_oracle.engine.tree_index.{name}", value)
     truth = nx.barabasi_albert_graph(300, 2, seed=1)
     engine = engine_of(truth)
     change(engine, truth, list(truth.edges(0))[:5], False)
@@ -194,9 +195,9 @@ def test_each_event_is_counted_by_what_it_did():
         ("view.sketches.members", (0, 0), 1, "begin with its owner"),
         ("view.sketches.links", (0, 0), 128, "wrong tier"),
         ("view.sketches.distances", (0, 0), 0.5, "one edge beyond"),
-        ("upkeep.inverses.span", np.s_[:, 1], 0, "no mirror"),
-        ("_workspace.lanes", 0, 1, "pending or lost"),
-        ("_workspace.heap.place", (0, 0), 1, "still has a place"),
+        ("index.upkeep.inverses.span", np.s_[:, 1], 0, "no mirror"),
+        ("index.workspace.lanes", 0, 1, "pending or lost"),
+        ("index.workspace.heap.place", (0, 0), 1, "still has a place"),
         ("scratch.seen_by", 0, 1, "still seen"),
         ("scratch.flags", 0, 1, "still flagged"),
         ("scratch.reach", 0, 1, "still reached"),

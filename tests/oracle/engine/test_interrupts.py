@@ -25,7 +25,8 @@ from tests.support.plain_graph import Event, PlainGraph, tick
 
 CONTROL = "oracle.py engine/engine.py engine/rwlock.py engine/cleanup.py engine/journal.py "
 CONTROL += "engine/queries.py "
-SLICE = "engine/live_graph.py graph/mutate.py graph/names.py sketches/repair.py "
+SLICE = "engine/live_graph.py engine/tree_index.py "
+SLICE += "graph/mutate.py graph/names.py sketches/repair.py "
 QUERY = "engine/read_session.py engine/cancellation.py engine/watch.py "
 QUERY += "query/searcher.py query/matrix.py"
 IDS = [0, 1, 7, 20, 39, 40, 41, "new 0", "new 30"]
@@ -145,10 +146,10 @@ def test_memory_that_runs_out_at_each_allocation_in_turn(directed, weighted, mon
         case.check(engine, engine.stats().state)
         engine.apply(case.slice, 1)
         case.check(engine, 1)
-        if failures[-1] & {"grown", "_repair"} == {"grown"}:  # the slab of arcs was full halfway
+        if failures[-1] & {"grown", "follow"} == {"grown"}:  # the slab of arcs was full halfway
             assert engine.stats().trees_off == 0
             check_index(engine, case.states[1])
-    assert any(names & {"grown", "_repair"} == {"grown"} for names in failures)
+    assert any(names & {"grown", "follow"} == {"grown"} for names in failures)
     assert any("with_room" in names for names in failures)
 
 
@@ -300,7 +301,7 @@ def test_an_interrupted_poll_of_a_watch_loses_no_change(case):
 
 
 def test_road_labels_are_never_stale_after_an_interrupted_slice(case, monkeypatch):
-    monkeypatch.setattr("livepath_oracle.engine.live_graph.ROAD_STEPS", 2000)  # so it takes several
+    monkeypatch.setattr("livepath_oracle.engine.road_index.ROAD_STEPS", 2000)  # so it takes several
     edges, _ = Engine(case.snapshot, 0).edges()
     snapshot = build_snapshot(edges, directed=case.snapshot.facts["directed"], road_labels=True)
 
@@ -309,7 +310,9 @@ def test_road_labels_are_never_stale_after_an_interrupted_slice(case, monkeypatc
         assert engine.stats().has_road_labels
         return engine, lambda: engine.apply(case.slice, 1)
 
-    for engine in interrupted(scenario, "engine/live_graph.py roads/changes.py"):
+    for engine in interrupted(
+        scenario, "engine/live_graph.py engine/road_index.py roads/changes.py"
+    ):
         case.check(engine, engine.stats().state)
         engine.catch_up()
         case.check(engine, engine.stats().state)

@@ -28,6 +28,7 @@ from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.graph.columns import as_edges, as_events, as_ids
 from livepath_oracle.graph.edge_model import EdgeModel
 from livepath_oracle.memory import arrays
+from livepath_oracle.memory.placement import Placement
 from livepath_oracle.roads.hierarchy import BEHIND, ON
 from livepath_oracle.store import Store, read_newest
 from tests.support.judge import ROUNDING, check_answers, check_index, check_scratch_space, follow
@@ -44,6 +45,7 @@ SHAPES = {
     "dense": lambda seed: nx.gnm_random_graph(25, 90, seed),
     "hubs": lambda seed: nx.dual_barabasi_albert_graph(90, 1, 3, 0.5, seed),
     "long": lambda seed: nx.ladder_graph(75),
+    "cliques": lambda seed: nx.relaxed_caveman_graph(12, 5, 0.15, seed),
 }
 
 
@@ -65,6 +67,7 @@ MAPS = {  # under the same names, so that one rule chooses among either
     "dense": lambda seed: nx.gnm_random_graph(40, 200, seed),  # its labels have several blocks
     "hubs": town,
     "long": lambda seed: nx.ladder_graph(40),
+    "cliques": lambda seed: nx.connected_caveman_graph(12, 4),
 }
 
 
@@ -91,7 +94,7 @@ class History(RuleBasedStateMachine):
         self.ids = [name(number) for number in range(len(graph) + 6)]
         arcs = graph.to_directed() if self.directed else graph
         kept = [edge for edge in arcs.edges if not self.directed or self.random.random() < 0.8]
-        snapshot = self.first_snapshot([(name(u), name(v)) for u, v in kept])
+        snapshot = self.first_snapshot([(name(u), name(v)) for u, v in kept if u != v])
         self.engine = Engine(snapshot, None, road_labels=self.road_labels)
         self.watch()
 
@@ -140,7 +143,7 @@ class History(RuleBasedStateMachine):
     def a_slice_over_budget(self, seed, budget):
         budgets = {"ARCS_PER_SLICE": budget, "SKETCHES_PER_SLICE": budget}
         with patch.multiple(
-            "livepath_oracle.engine.live_graph", ARCS_PER_EVENT=0, SKETCHES_PER_EVENT=0, **budgets
+            "livepath_oracle.engine.tree_index", ARCS_PER_EVENT=0, SKETCHES_PER_EVENT=0, **budgets
         ):
             self.change(seed, 5, 0.5)
 
@@ -153,21 +156,28 @@ class History(RuleBasedStateMachine):
     @rule(seed=SEEDS)
     def rebuild_while_events_arrive(self, seed):
         def persist(snapshot, _):
-            self.change(seed, 10, 0.5)
+            self.change(seed, 7, 0.5)
+            self.change(seed + 1, 3, 0.5)
             return snapshot
 
         self.engine.rebuild(persist)
         assert self.engine.stats().buffered_events == 10
 
-    @rule(mapped=st.booleans(), sketches=st.booleans(), interleaved=st.booleans())
-    def reopen(self, mapped, sketches, interleaved):
+    @rule(
+        placed=st.sampled_from(("in memory", "mapped", "with a side table")),
+        sketches=st.booleans(),
+        interleaved=st.booleans(),
+    )
+    def reopen(self, placed, sketches, interleaved):
         plan = patch(
             "livepath_oracle.engine.snapshot.plan_for", lambda _: Plan(sketches, interleaved)
         )
         with Store(Path(self.folder.name)) as store, plan, patch.object(arrays, "PIECE", 16):
             self.engine.rebuild(lambda snapshot, _: store.publish(snapshot, {}).snapshot)
         snapshot = read_newest(Path(self.folder.name)).snapshot
-        self.engine = Engine(snapshot, None, mapped=mapped, road_labels=self.road_labels)
+        with patch.object(Placement, "has_room", return_value=placed != "with a side table"):
+            mapped = placed == "mapped"
+            self.engine = Engine(snapshot, None, mapped=mapped, road_labels=self.road_labels)
         self.watch()
 
     @rule(seed=SEEDS)
@@ -321,7 +331,7 @@ class RoadHistory(History):
     @rule(seed=SEEDS, steps=st.integers(0, 3000))
     def a_repair_in_steps(self, seed, steps):
         """Later slices come while the labels are half repaired."""
-        with patch("livepath_oracle.engine.live_graph.ROAD_STEPS", steps):
+        with patch("livepath_oracle.engine.road_index.ROAD_STEPS", steps):
             with patch.object(self.engine, "catch_up"):
                 self.change(seed, 5, 0.3)
                 self.change(seed + 1, 5, 0.3, repair=False)

@@ -26,9 +26,12 @@ from livepath_oracle.engine.snapshot import (
     sizes_of,
     written_bytes,
 )
+from livepath_oracle.graph.adjacency import ANCHOR
 from livepath_oracle.graph.columns import as_edges, as_events
 from livepath_oracle.memory import arrays, budget, host, maps
+from livepath_oracle.query import read_ahead
 from livepath_oracle.store import Store
+from livepath_oracle.trees.depths import check_depths
 from tests.support.judge import check_answers, check_index, check_invariants, follow
 from tests.support.questions import check_questions
 
@@ -130,7 +133,7 @@ def test_a_graph_stays_true_as_it_grows_wherever_it_lies(
 
 def files_of(engine):
     live = engine._live
-    named = flatten(Parts(live.names, live.view, live.upkeep))
+    named = flatten(Parts(live.names, live.view, live.index.upkeep))
     named = [(name, part) for name, part in named if isinstance(part, np.ndarray)]
     return {name for name, array in named if arrays.is_on_disk(array) and array.flags.writeable}
 
@@ -185,6 +188,39 @@ def test_repair_never_writes_to_the_generation(tight, store, tmp_path):
     graph.change(200)
     assert before
     assert {path: path.read_bytes() for path in before} == before
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_changed_depths_go_to_a_side_table_that_never_runs_out_of_room(tight, store, weighted):
+    graph = Stored(store, weighted=weighted)
+    trees = graph.engine._live.view.trees
+    stored, rows = trees.depth.copy(), len(trees.side_table.place)
+    graph.change(3)
+    assert 0 < np.count_nonzero(trees.side_table.place) <= trees.side_table.used[0] < rows
+    first = graph.engine._live.copy_view(graph.engine._live.size, 0)
+    first_size = graph.engine._live.size
+    for _ in range(30):
+        graph.change(10)
+    live = graph.engine._live
+    table = live.view.trees.side_table
+    assert len(table.place) > rows, "it has grown with the vertices"
+    assert len(table.depth) - len(table.place) <= table.used[0] <= len(table.depth)
+    assert np.array_equal(live.view.trees.depth.view(np.uint8), stored.view(np.uint8))
+    check_depths(first.graph, first.trees, first_size)  # a reader's copy has not changed
+    graph.check()
+
+
+def test_a_batch_asks_the_disk_for_depths_wherever_they_lie(tight, store, monkeypatch):
+    graph, asked = Stored(store), []
+    graph.change(200)
+    live = graph.engine._live
+    monkeypatch.setattr(maps, "seems_cold", lambda *_: True)
+    monkeypatch.setattr(read_ahead, "request_in_order", lambda starts, _: asked.extend(starts))
+    read_ahead.fetch_records(live.view, np.arange(live.size))
+    depth, table = live.view.trees.depth, live.view.trees.side_table
+    for anchor in live.view.graph.vertex[: live.size, ANCHOR]:
+        row = table.depth[table.place[anchor]] if table.place[anchor] else depth[anchor]
+        assert row.ctypes.data in asked
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -250,6 +286,20 @@ def test_ingest_goes_on_as_soon_as_a_full_journal_has_been_replayed(tight, store
         assert not wait([room], 0.05).done
         journal.replay(live, Cancellation())
         room.result(30)
+
+
+def test_a_replay_joins_short_slices_that_are_repaired_alike(store):
+    graph, journal = Stored(store), Journal()
+    live = graph.engine._live
+    for number, repair in enumerate([True] * 40 + [False] * 2 + [True]):
+        events = [(*graph.random.sample(IDS[:20], 2), at % 3 > 0, 1) for at in range(50)]
+        follow(graph.truth, events)
+        columns = as_events(*zip(*events, strict=True), weighted=False)
+        for half in (0, 1):  # these share their text
+            journal.add(2 * number + half, columns.part(25 * half, 25 * half + 25), repair=repair)
+    journal.replay(live, Cancellation())
+    assert (live.slices, live.edge_count) == (4, graph.truth.number_of_edges())
+    check_answers(graph.engine, graph.truth, IDS[:20], IDS[:20])
 
 
 def test_arrays_lie_in_memory_until_the_share_is_used_and_again_once_it_is_free(

@@ -6,7 +6,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from livepath_oracle import Oracle
+from livepath_oracle.engine.snapshot import build_snapshot
 from livepath_oracle.generate import social_graph
+from livepath_oracle.graph.columns import as_edges
 from livepath_oracle.query.view import COPIED_ARCS, FAST_ARCS, UNLIMITED
 from tests.support.judge import check_scratch_space
 
@@ -38,7 +40,7 @@ def test_fast_scans_a_fixed_number_of_arcs_however_long_the_lists_are():
     spokes = np.stack((np.arange(2).repeat(size), friends.ravel()))
     rings = np.stack((friends.ravel(), np.roll(friends, 1, axis=1).ravel()))
     ends = np.hstack((spokes, rings, friends[:, -1:]))
-    oracle = Oracle.from_edges(*ends)
+    oracle = Oracle(build_snapshot(as_edges(*ends, None), directed=False, search_lists=False))
     view = oracle._engine._live.view
     view.trees.scalars["live_lanes"][0], view.labels.off[0] = 0, -1
 

@@ -10,7 +10,7 @@ import pytest
 
 from livepath_oracle import Oracle
 from livepath_oracle.answers import Mode, Outcome, Step
-from livepath_oracle.engine import live_graph, roadworks
+from livepath_oracle.engine import road_index, roadworks
 from livepath_oracle.engine.cancellation import Cancellation
 from livepath_oracle.engine.engine import Engine
 from livepath_oracle.engine.snapshot import build_snapshot
@@ -178,9 +178,9 @@ def test_a_flood_of_new_roads_gets_trees_for_a_while_rather_than_endless_rebuild
 
 
 def test_a_feed_of_every_weight_takes_one_pass_and_no_rebuild(monkeypatch):
-    roads, repairs, repair = Roads(SIDE, directed=True, weighted=True), [], live_graph.repair_roads
+    roads, repairs, repair = Roads(SIDE, directed=True, weighted=True), [], road_index.repair_roads
     oracle, random = oracle_of(roads), np.random.default_rng(2)
-    monkeypatch.setattr(live_graph, "repair_roads", lambda *a: repairs.append(1) or repair(*a))
+    monkeypatch.setattr(road_index, "repair_roads", lambda *a: repairs.append(1) or repair(*a))
     roads.edges = {pair: random.random() for pair in roads.edges}
     sources, targets, weights = roads.columns()
     oracle.apply(sources, targets, [True] * len(sources), weights)
@@ -190,7 +190,7 @@ def test_a_feed_of_every_weight_takes_one_pass_and_no_rebuild(monkeypatch):
 
 
 def test_queries_go_on_during_a_long_repair(monkeypatch):
-    roads, seen, repair = Roads(SIDE, directed=False, weighted=True), [], live_graph.repair_roads
+    roads, seen, repair = Roads(SIDE, directed=False, weighted=True), [], road_index.repair_roads
     oracle = oracle_of(roads)
 
     def repair_and_ask(*arguments):
@@ -198,8 +198,8 @@ def test_queries_go_on_during_a_long_repair(monkeypatch):
             seen.append(brief[0][1:4])
         return repair(*arguments)
 
-    monkeypatch.setattr(live_graph, "ROAD_STEPS", 0)
-    monkeypatch.setattr(live_graph, "repair_roads", repair_and_ask)
+    monkeypatch.setattr(road_index, "ROAD_STEPS", 0)
+    monkeypatch.setattr(road_index, "repair_roads", repair_and_ask)
     oracle.apply(["v24"], ["v450"], [True], [0.125])
     assert set(seen) == {(0.125, 0.125, Step.SEARCH)}
     assert oracle.distance("v24", "v450")[1:4] == (0.125, 0.125, Step.LABELS)
@@ -207,7 +207,7 @@ def test_queries_go_on_during_a_long_repair(monkeypatch):
 
 def test_no_answer_is_stale_while_repairs_and_rebuilds_race_with_readers(monkeypatch):
     """The weight of the one bridge between two towns is the state."""
-    monkeypatch.setattr(live_graph, "ROAD_STEPS", 50)
+    monkeypatch.setattr(road_index, "ROAD_STEPS", 50)
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(8, 8))
     pairs = np.array([*nx.disjoint_union(grid, grid).edges, (63, 64)])
     edges = as_edges(*pairs.T, np.zeros(len(pairs)))

@@ -13,6 +13,7 @@ from livepath_oracle.errors import StoreError
 from livepath_oracle.memory.arrays import Snapshot
 from livepath_oracle.store import Store, read_newest, series
 from livepath_oracle.store import generation as generation_file
+from livepath_oracle.store.disk import Disk
 
 
 def snapshot(value):
@@ -206,6 +207,14 @@ def test_a_failed_fsync_fails_the_publish(tmp_path, monkeypatch, fails):
         assert not list(tmp_path.glob("*.draft"))
         assert store.publish(snapshot(3), {}).number == 2
     assert read_newest(tmp_path).snapshot.facts == {"value": 3}
+
+
+def test_a_long_file_is_synced_as_it_grows(tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr("livepath_oracle.store.disk._UNSYNCED_BYTES", 30)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
+    Disk().replace(tmp_path / "long", [bytes(10)] * 8)
+    assert sizes[:-1] == [30, 60, 80]  # the last sync is the folder's
 
 
 def test_a_reader_needs_no_lock_while_generations_come_and_go(tmp_path):

@@ -59,6 +59,15 @@ def inner(function: Function) -> Function:
     return cast(Function, PartDispatcher(function, {}, _OPTIONS | _PART_OPTIONS, PartCompiler))
 
 
+def hot_loop(function: Function) -> Function:
+    """As `inner`, but it is called and not inlined. Give it only the arrays that it needs.
+
+    Inlined into a long kernel, a loop may find too few registers, and then runs a fifth slower.
+    """
+    options = _OPTIONS | _PART_OPTIONS | {"forceinline": False}
+    return cast(Function, PartDispatcher(function, {}, options, PartCompiler))
+
+
 def by_distance_type(for_hops: Function, for_lengths: Function) -> Callable[..., Any]:
     """A part of a kernel that takes an array of distances, then the arguments of these two.
 

@@ -51,6 +51,11 @@ class _PartLibrary(_Library):
 
 
 class _PartLowering(lowering.Lower):  # type: ignore[misc]
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        if not self.fndesc.inline:
+            self.function.attributes.add("noinline")
+
     def _find_singly_assigned_variable(self) -> None:
         """Keep off the stack, too, what is assigned only in the first block, such as arguments."""
         super()._find_singly_assigned_variable()

@@ -14,13 +14,14 @@ import numpy as np
 
 from livepath_oracle.graph.adjacency import Graph, row_of
 from livepath_oracle.graph.lists import slots
-from livepath_oracle.kernels.compiling import inner
+from livepath_oracle.kernels.compiling import hot_loop, inner
 from livepath_oracle.kernels.instructions import LANES, as_int64, load, prefetch, store
-from livepath_oracle.memory.arrays import CACHE_LINE_BYTES, Uint32Array
+from livepath_oracle.memory.arrays import CACHE_LINE_BYTES, ByteArray, Uint32Array
 from livepath_oracle.query.view import COPIED_ARCS, UNLIMITED, Scratch, spend
 
 NO_MEETING, OUT_OF_BUDGET, CUT_SHORT = -1, -2, -3
 _VECTOR = LANES["uint32"]
+_UNROLLED = np.uint64(8)
 _SAMPLES, _LOOKAHEAD = 16, 12
 
 
@@ -99,9 +100,15 @@ def _arcs(graph: Graph, scratch: Scratch, side: int, begin: int, end: int) -> in
 
 
 @inner
+def _slots(graph: Graph, row: int) -> tuple[int, int]:
+    """As `slots`. An unsigned row spares the test for a negative index."""
+    return slots(graph.arcs, np.uint64(row))  # type: ignore[arg-type]
+
+
+@inner
 def _prefetch_list(graph: Graph, row: int) -> int:
     """Returns its size."""
-    first, last = slots(graph.arcs, row)
+    first, last = _slots(graph, row)
     for line in range(3):
         prefetch(graph.arcs.items, first, line * CACHE_LINE_BYTES)
     return last - first
@@ -117,11 +124,13 @@ def _copy_lists(
         # The next stage needs the span to find its list.
         prefetch(graph.arcs.span, _row_ahead(graph, queue, front, at + 2 * _LOOKAHEAD))
         _prefetch_list(graph, _row_ahead(graph, queue, front, at + _LOOKAHEAD))
-        first, last = slots(graph.arcs, row_of(graph, queue[np.uint64(at)], front.side))
+        first, last = _slots(graph, row_of(graph, queue[np.uint64(at)], front.side))
         size = min(last - first, (last - first + haste.whole) >> 1, haste.most)
         store(scratch.walk, count, load(graph.arcs.items, first))
-        for more in range(_VECTOR, size, _VECTOR):
+        more = _VECTOR
+        while more < size:  # a range would be unrolled, which costs most lists more than it saves
             store(scratch.walk, count + more, load(graph.arcs.items, first + more))
+            more += _VECTOR
         at, count, left_out = at + 1, count + size, left_out + last - first - size
     return at, count, left_out
 
@@ -134,20 +143,36 @@ def _row_ahead(graph: Graph, queue: Uint32Array, front: Front, at: int) -> int:
 @inner
 def find_meeting(scratch: Scratch, side: int, count: int) -> int:
     """A copied vertex that the other side has seen, or -1."""
-    theirs = np.uint8(2 >> side)
-    for at in range(np.uint64(count)):
-        if scratch.seen_by[scratch.walk[at]] == theirs:
-            return int(as_int64(scratch.walk[at]))
-    return -1
+    return _find_meeting(scratch.seen_by, scratch.walk[:count], side)
 
 
 @inner
 def queue_new(scratch: Scratch, side: int, count: int, end: int) -> tuple[int, int]:
     """As `find_meeting`, and queue the new vertices. Also returns the queue's new end."""
-    seen_by, queue, tail = scratch.seen_by, scratch.seen[side], np.uint64(end)
-    ours, theirs = np.uint8(1 << side), np.uint8(2 >> side)
-    for at in range(np.uint64(count)):
-        vertex = scratch.walk[at]
+    return _queue_new(scratch.seen_by, scratch.walk[:count], scratch.seen[side], side, end)
+
+
+@hot_loop
+def _find_meeting(seen_by: ByteArray, heads: Uint32Array, side: int) -> int:
+    theirs, begin = np.uint8(2 >> side), np.uint64(0)
+    while begin + _UNROLLED <= np.uint64(len(heads)):
+        for at in range(_UNROLLED):
+            if seen_by[heads[begin + at]] == theirs:
+                return int(as_int64(heads[begin + at]))
+        begin += _UNROLLED
+    for at in range(begin, np.uint64(len(heads))):
+        if seen_by[heads[at]] == theirs:
+            return int(as_int64(heads[at]))
+    return -1
+
+
+@hot_loop
+def _queue_new(
+    seen_by: ByteArray, heads: Uint32Array, queue: Uint32Array, side: int, end: int
+) -> tuple[int, int]:
+    ours, theirs, tail = np.uint8(1 << side), np.uint8(2 >> side), np.uint64(end)
+    for at in range(np.uint64(len(heads))):
+        vertex = heads[at]
         sides = seen_by[vertex]
         if sides == theirs:
             return as_int64(vertex), as_int64(tail)

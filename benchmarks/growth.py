@@ -21,9 +21,11 @@ from livepath_oracle.memory.arrays import AnyArray
 
 _EVENTS, _PAIRS = 100_000, 20_000
 _CHAIN_INSERTS = 50_000
+_TIMES = ("Event µs", "EXACT µs", "Baseline µs")
 
 
 class Costs(NamedTuple):
+    first_build_seconds: float  # into memory that the process has not had before
     build_seconds: float
     open_seconds: float
     peak_bytes: int  # of a build
@@ -38,7 +40,8 @@ def measure(edges: int) -> Costs:
     generated_social(1000)
     before = peak_bytes()
     case = generated_social(edges)
-    held = sum(case.build(case.rows)._engine.stats().size_bytes.values())
+    first_build, stats = timed(lambda: case.build(case.rows)._engine.stats())
+    held = sum(stats.size_bytes.values())
     peak = peak_bytes() - before
     build, opened = build_and_open_seconds(case)
     changes = churn(case, _EVENTS)
@@ -53,7 +56,8 @@ def measure(edges: int) -> Costs:
         }
     ).values()
     check(exact.result, base.result, "exact", f"{edges} generated edges")
-    return Costs(build, opened, peak, held, event, exact.seconds / _PAIRS, base.seconds / _PAIRS)
+    pair_seconds = exact.seconds / _PAIRS, base.seconds / _PAIRS
+    return Costs(first_build, build, opened, peak, held, event, *pair_seconds)
 
 
 def run(report: Report) -> None:
@@ -62,17 +66,17 @@ def run(report: Report) -> None:
         small, large = fresh_process.map(measure, (1_000_000, 10_000_000))
     report.table(
         "Growth",
-        ("Edges", "Build s", "Open s", "Peak MB", "Held MB", "Event µs", "EXACT µs", "Baseline µs"),
+        ("Edges", "First build s", "Build s", "Open s", "Peak MB", "Held MB", *_TIMES),
         (
             (
                 name,
-                *map(figure, (*costs[:2], costs[2] / 1e6, costs[3] / 1e6)),
-                *map(micros, costs[4:]),
+                *map(figure, (*costs[:3], costs[3] / 1e6, costs[4] / 1e6)),
+                *map(micros, costs[5:]),
             )
             for name, costs in (("1 million", small), ("10 million", large))
         ),
     )
-    build, _, peak, held, event, *_ = (
+    _, build, _, peak, held, event, *_ = (
         big / little for little, big in zip(small, large, strict=True)
     )
     report.target(

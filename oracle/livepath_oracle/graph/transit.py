@@ -5,8 +5,9 @@ side. A path through it is as short through the stand-in, so a search that count
 as an end. That holds for most members of a clique, and for most pages of one site. A vertex that
 has no arcs on one side is on no path's way, and stands in for itself.
 
-These lists are a part of the index, and a graph that lacks them has no rows here. A vertex that
-loses its stand-in looks for another, or else returns to the lists until the next rebuild.
+These lists are a part of the index, and a graph that lacks them has no rows here. A vertex looks
+for a stand-in again when one of its edges changes, or its stand-in loses one that it needs. Only a
+few candidates are tried, so some vertices stay listed that need not be.
 
 Invariant (`check_transit`): each stand-in has those neighbours, and each row of the core holds the
 neighbours that have no stand-in.
@@ -139,16 +140,15 @@ def _has_neighbours_of(graph: Graph, candidate: int, vertex: int) -> bool:
 @lean_kernel
 def _apply(graph: Graph, transit: Transit, changes: Changes, begin: int) -> int:
     """Return the change at which the slab ran out of room. To apply one twice does no harm."""
-    ends, before, after = changes
+    ends, _, after = changes
     for change in range(begin, len(after)):
         for side in range(2):
             if change + 2 * _LOOKAHEAD < len(after):
                 _look_ahead(graph, transit, changes, change, side)
             vertex, other = ends[change, side], ends[change, 1 - side]
-            if after[change] < before[change]:
-                has_fitted = _reconsider(graph, transit, vertex)
-            else:
-                has_fitted = _withdraw(graph, transit, vertex, other, side)
+            has_fitted = _reconsider(graph, transit, vertex)
+            if after[change] == np.inf:
+                has_fitted &= _withdraw(graph, transit, vertex, other, side)
             weight = after[change] if transit.stand_in[other] == NOBODY else np.inf
             if not (has_fitted and _put(transit.lists, row_of(graph, vertex, side), other, weight)):
                 return change
@@ -182,22 +182,26 @@ def _withdraw(graph: Graph, transit: Transit, vertex: int, lost: int, side: int)
 
 @inner
 def _reconsider(graph: Graph, transit: Transit, vertex: int) -> bool:
-    """If the vertex has a stand-in, choose again, or list it. Returns False if out of room."""
-    if transit.stand_in[vertex] == NOBODY or _find_stand_in(graph, transit, vertex):
+    """Choose the vertex's stand-in again, and list it if it has none. False if out of room."""
+    was_listed = transit.stand_in[vertex] == NOBODY
+    is_listed = not _find_stand_in(graph, transit, vertex)
+    if is_listed == was_listed:
         return True
     for side in range(1 + graph.directed):
         begin, end = slots(graph.arcs, row_of(graph, vertex, side))
         for other in graph.arcs.items[begin:end]:
-            if not _put(transit.lists, row_of(graph, as_int64(other), 1 - side), vertex, 1.0):
+            row = row_of(graph, as_int64(other), 1 - side)
+            if not _put(transit.lists, row, vertex, 1.0 if is_listed else np.inf):
                 return False
-    transit.stand_in[vertex] = NOBODY
+    if is_listed:
+        transit.stand_in[vertex] = NOBODY
     return True
 
 
 @inner
 def _put(lists: Lists, row: int, item: int, weight: float) -> bool:
     """Do as `put` does if the slab has room, and return whether it has."""
-    fits = has_room(lists, room_for(lists.span[row, SIZE] + 1))
+    fits = weight == np.inf or has_room(lists, room_for(lists.span[row, SIZE] + 1))
     if fits:
         put(lists, row, item, weight)
     return fits

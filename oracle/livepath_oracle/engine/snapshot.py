@@ -155,7 +155,8 @@ def _by_weight(graph: Graph, *, wanted: bool) -> Lists:
 
 
 def _transit(graph: Graph, *, wanted: bool) -> Transit:
-    return build_transit(graph) if wanted and not len(graph.arcs.weights) else no_transit()
+    has_plain_edges = graph.edge_count and not len(graph.arcs.weights)
+    return build_transit(graph) if wanted and has_plain_edges else no_transit()
 
 
 def has_road_labels(snapshot: Snapshot) -> bool:

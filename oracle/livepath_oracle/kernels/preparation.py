@@ -63,6 +63,8 @@ class Preparation:
             if self._find_helper():
                 raise _LeftToHelperError
 
+        if self._is_helped():  # else we might wait for each of its kernels, and never compile one
+            return False
         with contextlib.suppress(_LeftToHelperError), _listening(leave_to_helper):
             for job in (*self._first, *self._later):
                 job()
@@ -85,10 +87,14 @@ class Preparation:
             self._helper.kill()
             self._helper.wait()
 
+    @staticmethod
+    def _is_helped() -> bool:
+        return bool((newest := Preparation._newest_helper) and newest.returncode is None)
+
     def _find_helper(self) -> bool:
         """Return whether a helper runs. Ours takes the first jobs from their other end."""
         with self._starting:
-            if (newest := Preparation._newest_helper) and newest.returncode is None:
+            if self._is_helped():
                 return True
             may_start, self._may_start_helper = self._may_start_helper, False
             if may_start and self._has_room() and _can_have_helper():

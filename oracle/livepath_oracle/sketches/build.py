@@ -66,7 +66,7 @@ def build_sketches(
         report(begin / core_rows)
         _grow_rows(graph, sketches, upkeep, begin, min(begin + _ROWS_PER_REPORT, core_rows), sizes)
     upkeep = upkeep._replace(inverses=empty_lists(sizes))
-    if wanted:
+    if rows:
         _invert(graph, sketches, upkeep)
     return sketches, upkeep
 

@@ -35,6 +35,8 @@ def build_trees(layout: Layout, report: Callable[[float], None]) -> Trees:
     count = min(LANES[dtype.name], -(-core // VERTICES_PER_ROOT))
     depth = allocate((vertices << graph.directed, LANES[dtype.name]), dtype, no_path(dtype))
     trees = _new_trees(depth, count)
+    if not count:  # a helper begins with an empty graph, and should wait for no kernel here
+        return trees
     work = empty_workspace(vertices, with_heap=dtype != np.uint8)
     if dtype == np.uint8:
         plant_hops(graph, trees, work, allocate((2, core), np.int64))

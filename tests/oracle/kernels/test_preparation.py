@@ -1,5 +1,6 @@
 """A helper process compiles ahead, and nothing is lost if there can be none."""
 
+import contextlib
 import importlib
 import os
 import subprocess
@@ -58,6 +59,15 @@ def test_the_later_jobs_are_compiled_by_the_helper_and_only_loaded_here(start):
         preparation.run_first()
     preparation.finish()
     assert (loaded_and_compiled(jobs.twice), announced) == ((1, 1), [True])
+
+
+def test_no_later_job_is_begun_while_the_helper_may_be_at_it(start):
+    jobs = start()
+    preparation = Preparation([jobs.whole], [jobs.hang])
+    with contextlib.closing(preparation):
+        with preparation.helped():
+            preparation.run_first()
+        assert not preparation.try_all()
 
 
 def test_what_a_failed_helper_leaves_is_compiled_here(start):

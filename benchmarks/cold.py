@@ -77,6 +77,7 @@ def _ingest(snapshot: Snapshot, edges: AnyArray, cache_bytes: int) -> Cost:
     That needs no privilege, but is harsher than a real limit, which would keep the hubs' pages.
     """
     engine, count = Engine(snapshot, None), len(edges)
+    generation = maps.map_of(snapshot.arrays[_RECORDS[0]])
     events = as_events(*edges.T.astype(np.int64), np.ones(count, np.bool_), None, weighted=False)
 
     def work() -> None:
@@ -85,23 +86,26 @@ def _ingest(snapshot: Snapshot, edges: AnyArray, cache_bytes: int) -> Cost:
             engine.apply(events.part(begin, begin + _SLICE_EVENTS), None)
             blocks = resource.getrusage(resource.RUSAGE_SELF).ru_inblock
             if 512 * (blocks - evicted_at) > cache_bytes:
-                _evict_scratch(engine)
+                _evict(engine, generation)
                 evicted_at = blocks
 
-    _evict_scratch(engine)
+    _evict(engine, generation)
     before = resource.getrusage(resource.RUSAGE_SELF)
     cost = _cost_since(before, timed(work).seconds, count)
     require(engine.stats().edges == snapshot.facts["edges"] + count, "an insert was lost")
     return cost
 
 
-def _evict_scratch(engine: Engine[None]) -> None:
+def _evict(engine: Engine[None], generation: maps.FileMap) -> None:
     live = engine._live
     for _, array in flatten({"names": live.names, "view": live.view, "index": vars(live.index)}):
         if isinstance(region := maps.map_of(array), maps.Region) and region.has_file:
             span = ctypes.c_void_p(region.address), ctypes.c_size_t(region.filled_bytes)
             ctypes.CDLL(None).msync(*span, _MS_SYNC)
+        if isinstance(array, np.ndarray) and array.flags.c_contiguous:
             maps.advise(array, _MADV_PAGEOUT)
+    generation.madvise(mmap.MADV_DONTNEED)
+    os.posix_fadvise(generation.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _measure(

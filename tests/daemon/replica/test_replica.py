@@ -322,7 +322,7 @@ def test_a_wait_ends_when_its_position_is_reached_or_the_replica_stops(tmp_path)
     asyncio.run(scenario())
 
 
-@pytest.mark.parametrize("step", ["_indices_of", "_repair"])
+@pytest.mark.parametrize("step", ["_indices_of", "_follow"])
 def test_a_slice_without_memory_stops_the_replica_and_loses_nothing(tmp_path, monkeypatch, step):
     first, second = [insert(1, 2), insert(2, 3), insert(3, 4)], [delete(2, 3), insert(1, 4)]
     replicas = []

@@ -327,7 +327,7 @@ def test_a_slice_without_memory_stops_the_replica_and_loses_nothing(tmp_path, mo
     first, second = [insert(1, 2), insert(2, 3), insert(3, 4)], [delete(2, 3), insert(1, 4)]
     replicas = []
 
-    def fail(*_):
+    def fail(*_, **__):
         raise MemoryError
 
     async def run_out():

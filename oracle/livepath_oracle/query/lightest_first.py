@@ -47,7 +47,7 @@ _BUDGET_PER_ARC = 6  # what it costs to follow an arc here, in the units of the 
 _SAMPLE_GROUPS, _GROUP_SAMPLES = 4, 3
 # The last rounds are the largest, and seldom find anything. So a search that may be cut off ends
 # when it lacks less than this share of the best length, and less than so many rounds.
-_HASTY_SHARE, _HASTY_ROUNDS = 0.017, 4
+_HASTY_SHARE, _HASTY_ROUNDS = 0.012, 3
 _NO_ROOM = -2.0
 
 

@@ -104,8 +104,12 @@ def _evict(engine: Engine[None], generation: maps.FileMap) -> None:
             ctypes.CDLL(None).msync(*span, _MS_SYNC)
         if isinstance(array, np.ndarray) and array.flags.c_contiguous:
             maps.advise(array, _MADV_PAGEOUT)
-    generation.madvise(mmap.MADV_DONTNEED)
-    os.posix_fadvise(generation.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+    _drop_pages(generation)
+
+
+def _drop_pages(file: maps.FileMap) -> None:
+    file.madvise(mmap.MADV_DONTNEED)
+    os.posix_fadvise(file.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _measure(
@@ -119,8 +123,7 @@ def _measure(
     file = maps.map_of(snapshot.arrays[_RECORDS[0]])
     engine = Engine(snapshot, None, mapped=True)
     ask(engine, 1)  # makes a reader
-    file.madvise(mmap.MADV_DONTNEED)
-    os.posix_fadvise(file.descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+    _drop_pages(file)
     os.posix_fadvise(file.descriptor, 0, 0, os.POSIX_FADV_RANDOM)
     for name, array in snapshot.arrays.items():
         if name.startswith(kept) and array.size:

@@ -16,7 +16,7 @@ from livepath_oracle.memory.arrays import AnyArray, Resize, blank
 from livepath_oracle.query.view import View
 
 # Made now, as an index must switch off even when memory has run out.
-NO_LISTS, NO_TRANSIT = no_lists(), no_transit()
+_NO_LISTS, _NO_TRANSIT = no_lists(), no_transit()
 
 
 class LiveIndex(ABC):
@@ -61,7 +61,7 @@ class LiveIndex(ABC):
 
 def without_search_lists(view: View) -> View:
     """Return the view without lists by weight or transit lists."""
-    return view._replace(by_weight=NO_LISTS, transit=NO_TRANSIT)
+    return view._replace(by_weight=_NO_LISTS, transit=_NO_TRANSIT)
 
 
 def switched_off(array: AnyArray, rows: int) -> AnyArray:

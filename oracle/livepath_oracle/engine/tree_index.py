@@ -8,13 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from livepath_oracle.engine.live_index import (
-    NO_LISTS,
-    NO_TRANSIT,
-    LiveIndex,
-    switched_off,
-    without_search_lists,
-)
+from livepath_oracle.engine.live_index import LiveIndex, switched_off, without_search_lists
 from livepath_oracle.graph.adjacency import DEGREE, Graph
 from livepath_oracle.graph.by_weight import repair_by_weight
 from livepath_oracle.graph.lists import empty_lists
@@ -53,21 +47,18 @@ class TreeIndex(LiveIndex):
 
     def copy_view(self, view: View, graph: Graph, spare: float, resize: Resize) -> View:
         vertices, rows = len(graph.vertex), len(graph.arcs.span)
-        trees, by_weight, transit = (
-            view.trees.copy(rows, spare, resize),
-            view.by_weight,
-            view.transit,
-        )
-        return view._replace(
+        trees = view.trees.copy(rows, spare, resize)
+        copied = without_search_lists(view)._replace(
             graph=graph,
             trees=trees,
             labels=view.labels.copy(trees.depth, resize),
             sketches=view.sketches.copy(rows, resize if self.sketched else switched_off),
-            by_weight=by_weight.copy(rows, spare, resize) if len(by_weight.span) else NO_LISTS,
-            transit=transit.copy(vertices, rows, spare, resize)
-            if len(transit.lists.span)
-            else NO_TRANSIT,
         )
+        if len(view.by_weight.span):
+            return copied._replace(by_weight=view.by_weight.copy(rows, spare, resize))
+        if len(view.transit.lists.span):
+            return copied._replace(transit=view.transit.copy(vertices, rows, spare, resize))
+        return copied
 
     def with_room(self, view: View, resize: Resize) -> Self:
         index, vertices, depth = copy.copy(self), len(view.graph.vertex), view.trees.depth
